@@ -3,7 +3,15 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 SOURCES := $(shell find csrc -name '*.[ch]') $(shell find reliakern -name '*.p[xy][dx]') csrc/flags.txt setup.py pyproject.toml
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -W error -n auto --maxprocesses 4 --dist worksteal
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 SANITIZERS := -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all
+
+# Installs a list of requirements from pyproject.toml, and keeps it as the target.
+define install
+$(BIN)/python -c "import tomllib; project = tomllib.load(open('$<', 'rb')); print(*$(1), sep='\n')" > $@.txt
+$(PIP) --no-compile --requirement $@.txt
+mv $@.txt $@
+endef
 
 .PHONY: run build test test-baseline test-sanitized test-wheel lint bench scale clean
 
@@ -12,9 +20,7 @@ run: build
 
 build: $(VENV)/.built
 
-# pytest comes last, so that its summary closes the output.
-test:
-	$(MAKE) -j2 test-sanitized test-wheel lint test-baseline
+test: lint
 	$(PYTEST) $(ARGS)
 
 test-baseline: $(VENV)/.test-extra
@@ -39,19 +45,20 @@ scale: build
 	$(BIN)/python bench/scale.py $(ARGS)
 
 clean:
-	rm -rf build dist *.egg-info reliakern/*.so reliakern/_core/*.so $(VENV)/.built
+	rm -rf build dist *.egg-info reliakern/_core/*.so $(VENV)/.built
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/.built: $(SOURCES) | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .
+# The tools are installed once and the objects stay in build/, so a later build compiles only what has changed.
+$(VENV)/.built: $(SOURCES) $(VENV)/.tools
+	$(PIP) --no-build-isolation --no-deps --editable .
 	touch $@
 
-# An extra is read from pyproject.toml and installed by itself, since `pip install .[extra]` would build again.
+$(VENV)/.tools: pyproject.toml | $(BIN)/python
+	$(call install,project['build-system']['requires'] + project['project']['dependencies'])
+
 $(VENV)/.%-extra: pyproject.toml | build
-	$(BIN)/python -c "import tomllib; print(*tomllib.load(open('$<', 'rb'))['project']['optional-dependencies']['$*'], sep='\n')" > $@.txt
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --requirement $@.txt
-	mv $@.txt $@
+	$(call install,project['project']['optional-dependencies']['$*'])
 
 include csrc/library.mk

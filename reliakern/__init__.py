@@ -4,17 +4,8 @@ from importlib import import_module
 from types import ModuleType
 from typing import TYPE_CHECKING
 
-try:
-    from ._core.special import bvn_cdf, bvn_logcdf, norm_cdf, norm_logcdf, norm_ppf, owens_t
-except ModuleNotFoundError as error:
-    if error.name != "reliakern._core.special":
-        raise
-    raise ImportError(
-        f"reliakern's C core is not built in {__path__[0]}. Run `make build` or `pip install -e .` at the top of the "
-        "checkout; or, if reliakern is installed, start Python in another folder."
-    ) from None
-
 from ._build import __version__, build_info, get_include
+from ._core.special import bvn_cdf, bvn_logcdf, norm_cdf, norm_logcdf, norm_ppf, owens_t
 from ._errors import AccuracyWarning, BudgetError, ConvergenceError, ModelError
 from .analysis.form import form
 from .analysis.improvement import Directions, improvement_directions, inverse_form
