@@ -26,7 +26,7 @@ class Index:
 
     def find(self, key: Any) -> int | None:
         """The position of a name, or of the object that it stands for."""
-        return self.positions.get(key if isinstance(key, str) else getattr(key, "_key", None) or "")
+        return self.positions.get(key if isinstance(key, str) else getattr(key, "key", None) or "")
 
 
 class Named(Mapping[Any, Value]):

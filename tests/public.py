@@ -8,6 +8,7 @@ from importlib import import_module
 import numpy as np
 
 import reliakern as rk
+from reliakern.model.graph import Node
 from tests.support import DATA, ROOT
 
 MODULES = [rk, *(import_module(f"reliakern.{name}") for name in rk._MODULES)]
@@ -50,9 +51,11 @@ def attributes(kind):
 
 
 def methods(kind):
-    """Those of a public base class are listed there."""
+    """Those of a public base class are listed there, and those of the graph's node are private."""
     public_bases = [
-        base for base in kind.__mro__[1:] if base.__name__ in rk.__all__ or "reliakern" not in base.__module__
+        base
+        for base in kind.__mro__[1:]
+        if base is Node or base.__name__ in rk.__all__ or "reliakern" not in base.__module__
     ]
     for name, member in inspect.getmembers(kind):
         inherited = name == "to_dict" or any(hasattr(base, name) for base in public_bases)

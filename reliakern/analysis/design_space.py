@@ -9,7 +9,7 @@ import numpy as np
 from .. import _checks as checks
 from .._checks import Array
 from .._results import Index
-from ..model.graph import RANDOM, Node
+from ..model.graph import RANDOM, Node, Op
 from ..model.program import Program
 
 
@@ -18,7 +18,7 @@ class Formulas:
 
     def __init__(self, nodes: Sequence[Node], what: str) -> None:
         for node in nodes:
-            if node._traits & RANDOM:
+            if node.traits & RANDOM:
                 raise ValueError(f"{what} may depend on parameters alone, but {node} has a variable in it")
         self.program = Program(nodes)
         self._slots = self.program.slots(nodes)
@@ -48,7 +48,7 @@ class DesignSpace:
     ) -> None:
         if not isinstance(bounds, Mapping) or not bounds:
             raise TypeError(f"bounds must map each parameter that may change to (lower, upper), not {bounds!r:.60}")
-        parameters = {node._label: node for program in programs for node in program.nodes if node._op == "parameter"}
+        parameters = {node.label: node for program in programs for node in program.nodes if node.op == Op.PARAMETER}
         self._whole = Program(list(parameters.values()))
         self._values = self._whole.parameter_values(changes)
         self._free = [self._whole.position("bounds", parameter) for parameter in bounds]

@@ -91,7 +91,7 @@ def approximator(
     jointly = checks.choice("linearize", linearize, ("component", "joint")) == 1
     if problem.equalities and not jointly:
         raise ValueError("linearize='component' cannot take observed values; use linearize='joint'")
-    if not problem.both._traits & RANDOM:
+    if not problem.both.traits & RANDOM:
         raise ValueError(f"the event {event} depends on no variable")
     accuracy = Accuracy(checks.tolerance(rtol), checks.seed_from(rng), checks.positive_number("budget", budget))
     return Approximator(

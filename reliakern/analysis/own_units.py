@@ -8,7 +8,7 @@ from .._checks import Array
 from .._results import Named
 from ..model.evaluation import Session
 from ..model.expressions import Expression, linear
-from ..model.graph import Node
+from ..model.graph import Node, Op
 from ..model.program import Program
 from ..model.substitution import substitute
 from ..model.variables import Variable, standard_normal
@@ -22,7 +22,7 @@ class InOwnUnits:
         found: dict[Any, Any] = {}
 
         def placeholder(node: Any) -> Node | None:
-            return standard_normal(found.setdefault(node._label, node)._label) if node._op == "variable" else None
+            return standard_normal(found.setdefault(node.label, node).label) if node.op == Op.VARIABLE else None
 
         (own,) = substitute([expression], placeholder)
         if not found:

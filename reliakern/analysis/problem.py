@@ -14,7 +14,7 @@ from ..model.cancellation import cancels
 from ..model.diagrams import FALSE, TRUE, Diagram, TooComplex
 from ..model.events import Event, checked_event, parallel
 from ..model.flatness import are_flat
-from ..model.graph import COSTLY, KINKED, RANDOM, Node, in_order
+from ..model.graph import COSTLY, KINKED, RANDOM, Node, Op, in_order
 from ..model.intervals import Interval, bounds
 from ..model.kinks import Splitter
 from ..model.logic import Logic
@@ -26,12 +26,12 @@ def _evidence(given: Any) -> tuple[list[Node], Event | None]:
     if given is None:
         return [], None
     listed = [checked_event("given", part) for part in (given if isinstance(given, list | tuple) else [given])]
-    parts = [part for part in in_order(listed, lambda node: node._op == "evidence") if part._op != "evidence"]
-    equalities = list({part._key: part for part in parts if part._op == "observed"}.values())
+    parts = [part for part in in_order(listed, lambda node: node.op == Op.EVIDENCE) if part.op != Op.EVIDENCE]
+    equalities = list({part.key: part for part in parts if part.op == Op.OBSERVED}.values())
     for equality in equalities:
-        if not equality._traits & RANDOM:
+        if not equality.traits & RANDOM:
             raise ValueError(f"given has {equality}, which depends on no variable")
-    rest: list[Any] = [part for part in parts if part._op != "observed"]
+    rest: list[Any] = [part for part in parts if part.op != Op.OBSERVED]
     return equalities, parallel(rest) if len(rest) > 1 else rest[0] if rest else None
 
 
@@ -45,7 +45,7 @@ class Problem:
         self.equalities, self.condition = _evidence(given)
         self.both = event if self.condition is None else event & self.condition
         self.logic = Logic(self.both)
-        self.components = Index(self.logic.names, [component._key for component in self.logic.components])
+        self.components = Index(self.logic.names, [component.key for component in self.logic.components])
         self.program = Program([self.both, *self.equalities, *extras])
         self.size = len(self.program.normals.names)
         self._branchings: dict[Any, Branching] = {}
@@ -60,13 +60,13 @@ class Problem:
     @cached_property
     def observes_a_choice(self) -> bool:
         """Whether an observed value is the lesser or the greater of two that are both random."""
-        nodes = in_order(self.equalities, lambda node: node._traits & KINKED)
-        return any(node._op == "rank" and all(arg._traits & RANDOM for arg in node._args) for node in nodes)
+        nodes = in_order(self.equalities, lambda node: node.traits & KINKED)
+        return any(node.op == Op.RANK and all(arg.traits & RANDOM for arg in node.args) for node in nodes)
 
     def refuse_censored(self, values: Array) -> None:
         """A reading that a whole region gives, such as a machine's capacity, has a probability and no density."""
         for equality in self.equalities:
-            if equality._traits & KINKED and not equality._traits & COSTLY:
+            if equality.traits & KINKED and not equality.traits & COSTLY:
                 program = Program([equality])
                 own = values[[self.program.parameters.positions[key] for key in program.parameters.keys]]
                 points = normals(0, 0, 256, len(program.normals.names)) * np.geomspace(0.5, 8, 256)
@@ -86,7 +86,7 @@ class Problem:
 
     def branching(self, values: Array, split: bool = True) -> "Branching":
         """A split relies on the signs of the parameters, so there is one for each pattern of signs."""
-        signs = tuple(np.sign(values).tolist()) if split and self.both._traits & KINKED else None
+        signs = tuple(np.sign(values).tolist()) if split and self.both.traits & KINKED else None
         if signs not in self._branchings:
 
             def half_line(parameter: Any) -> Interval:
@@ -99,10 +99,10 @@ class Problem:
 
 def compiled(event: Any, given: Any = None) -> Problem:
     """An event keeps its last problem."""
-    problem: Problem | None = checked_event("event", event)._program
+    problem: Problem | None = checked_event("event", event).compiled
     key = tuple(given) if isinstance(given, list) else given
     if problem is None or not (problem.given is key or (type(key) is type(problem.given) and problem.given == key)):
-        problem = event._program = Problem(event, given)
+        problem = event.compiled = Problem(event, given)
     return problem
 
 
@@ -119,7 +119,7 @@ class Branching:
         self.is_split = any(system is not component for system, component in zip(systems, components, strict=True))
         if self.is_split:
             self._take_branches(systems)
-        self.is_lone = problem.both._op == "component" and not self.is_split and not problem.equalities
+        self.is_lone = problem.both.op == Op.COMPONENT and not self.is_split and not problem.equalities
         self.slots = self.program.slots(self.branches)
         self.equality_slots = self.program.slots(problem.equalities)
 
@@ -128,16 +128,16 @@ class Branching:
         found: dict[Any, tuple[Any, int, str]] = {}
         for owner, logic in enumerate(self._systems):
             for number, branch in enumerate(logic.components, 1):
-                if branch._key == problem.components.keys[owner]:
-                    found[branch._key] = branch, owner, self.names[owner]
-                found.setdefault(branch._key, (branch, owner, f"{self.names[owner]}[{number}]"))
+                if branch.key == problem.components.keys[owner]:
+                    found[branch.key] = branch, owner, self.names[owner]
+                found.setdefault(branch.key, (branch, owner, f"{self.names[owner]}[{number}]"))
         self.branches, self.owners, self.names = map(list, zip(*found.values(), strict=True))
         self.program = Program([problem.both, *problem.equalities, *problem.extras, *self.branches])
 
     def functions(self, diagram: Diagram, branches: list[int]) -> tuple[int, int]:
         """The failure with its condition, and the condition alone, given the branches as functions in a diagram."""
         problem = self.problem
-        by_key = {branch._key: function for branch, function in zip(self.branches, branches, strict=True)}
+        by_key = {branch.key: function for branch, function in zip(self.branches, branches, strict=True)}
         if self.is_split:
             by_key = {
                 key: logic.build(diagram, by_key)
@@ -155,7 +155,7 @@ class Branching:
             with np.errstate(invalid="ignore"):
                 level = (~(np.ptp(margins, axis=1) > 1e-6 * np.abs(margins[:, 0]))).tolist()
         pairs = zip(self.branches, level, strict=True)
-        return [branch for branch, is_level in pairs if not branch._traits & RANDOM or (is_level and cancels(branch))]
+        return [branch for branch, is_level in pairs if not branch.traits & RANDOM or (is_level and cancels(branch))]
 
     def certainties(self, values: Array) -> list[bool | None]:
         """For each branch, whether bounds alone show that it almost always, or almost never, occurs."""
@@ -170,8 +170,8 @@ class Branching:
             low, high = known[id(branch)]
             # A smooth margin meets the end of its range with probability 0; a flat or kinked one may stay there.
             if low == high:
-                verdicts.append(high < 0 if branch._data == "<" else high <= 0)
-            elif branch._traits & KINKED:
+                verdicts.append(high < 0 if branch.data == "<" else high <= 0)
+            elif branch.traits & KINKED:
                 verdicts.append(True if high < 0 else False if low > 0 else None)
             else:
                 verdicts.append(True if high <= 0 else False if low >= 0 else None)
@@ -195,8 +195,8 @@ class Branching:
         """For each slot of a branch or an equality, the parameters below it, as bits."""
         masks: dict[int, int] = {}
         for node in self.program.nodes:
-            mask = 1 << self.program.position("", node) if node._op == "parameter" else 0
-            for arg in node._args:
+            mask = 1 << self.program.position("", node) if node.op == Op.PARAMETER else 0
+            for arg in node.args:
                 mask |= masks[id(arg)]
             masks[id(node)] = mask
         roots = [*self.branches, *self.problem.equalities]

@@ -41,7 +41,7 @@ def _variance_parts(variables: list[Variable], effects: Array) -> Array:
     """Each term's covariance with the sum. Mehler's series gives the variables' correlations from their normals'."""
     program = Program(variables)
     if len(variables) == len(program.normals.names) and all(
-        Program([each]).normals.keys == (each._key,) for each in variables
+        Program([each]).normals.keys == (each.key,) for each in variables
     ):
         return effects * effects
     rows = program.machine(program.defaults).gradients(
@@ -87,9 +87,9 @@ def fosm(
         raise TypeError(f"expression must be an expression, not {type(expression).__name__}")
     program = Program([expression])
     values = dict(zip(program.parameters.keys, map(constant, program.parameter_values(parameters)), strict=True))
-    model = InOwnUnits(substitute([expression], lambda node: values.get(node._key))[0])
+    model = InOwnUnits(substitute([expression], lambda node: values.get(node.key))[0])
     with Session(executor, max_calls):
-        slopes, offset = model.tangent(model.means)._data
+        slopes, offset = model.tangent(model.means).data
     mean = offset + float(np.dot(slopes, model.means))
     if not math.isfinite(mean):
         raise ValueError("the expression or its gradient is not finite at the means")

@@ -175,7 +175,7 @@ class SurfaceCrack(Growth):
 
     def _cycles(self, ranges: Any, size: Any) -> Any:
         cycles, c = self._path(as_ranges(ranges), as_expression("size", size))
-        if size is self.critical and not self._is_width_checked and not cycles._traits & COSTLY:
+        if size is self.critical and not self._is_width_checked and not cycles.traits & COSTLY:
             self._is_width_checked = True
             if Profiles(lambda _: [c / self.width])(np.zeros(1)).item() > 0.25:
                 warn_of_accuracy("the crack's half length outgrows a quarter of the width, where the fits end")

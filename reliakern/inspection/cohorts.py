@@ -19,7 +19,7 @@ from ..analysis.cubature import Rule, normal_rule, refined
 from ..fatigue.cracks import Crack, Growth
 from ..fatigue.ranges import Ranges
 from ..model.expressions import Expression, as_expression
-from ..model.graph import RANDOM, new_label
+from ..model.graph import RANDOM, Op, new_label
 from ..model.program import Program
 from ..model.substitution import leaves
 from ..model.variables import Variable, of_family, standard_normal
@@ -95,11 +95,11 @@ class Cohorts:
         pace, self._failure = self._pace(crack, ranges, rate, log_size), crack.fails(ranges, rate * self.horizon)
         roots = [pace, as_expression("critical", crack.critical)]
         others = leaves(
-            [self._failure, *(each for each in (*laws, *extras) if isinstance(each, Expression))], "parameter"
+            [self._failure, *(each for each in (*laws, *extras) if isinstance(each, Expression))], Op.PARAMETER
         )
         self.program = Program([*roots, *others.values()])
         self._slots, keys = self.program.slots(roots), self.program.normals.keys
-        self._size_row = keys.index(log_size._key)
+        self._size_row = keys.index(log_size.key)
         self._shared = [k for k, key in enumerate(keys) if k != self._size_row and key not in redrawn]
         self._own = [k for k, key in enumerate(keys) if key in redrawn]
         self._births = len(history) + lives if self._own else 1
@@ -136,7 +136,7 @@ class Cohorts:
     def number(self, value: Any, values: Array) -> float:
         if not isinstance(value, Expression):
             return float(value)
-        if value._traits & RANDOM:
+        if value.traits & RANDOM:
             raise ValueError(f"{value} may depend on parameters, but not on variables")
         program = Program([value])
         own = values[[self.program.parameters.positions[key] for key in program.parameters.keys]]
@@ -147,7 +147,7 @@ class Cohorts:
         family, parameters = variable._definition
         return (
             of_family(None, family, tuple(self.number(each, values) for each in parameters))
-            if variable._args[1:]
+            if variable.args[1:]
             else variable
         )
 

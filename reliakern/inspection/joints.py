@@ -17,7 +17,7 @@ from ..fatigue.ranges import Ranges, as_ranges
 from ..model.distributions import Normal
 from ..model.events import Event
 from ..model.expressions import Operand, as_expression, observed, switch
-from ..model.graph import new_label
+from ..model.graph import Op, new_label
 from ..model.program import checked_operand
 from ..model.substitution import leaves, substitute
 from ..model.variables import Variable, checked_variable, standard_normal
@@ -65,7 +65,7 @@ class Joint:
         if not isinstance(crack, Growth):
             raise TypeError(f"crack must be a Crack or a SurfaceCrack, not {type(crack).__name__}")
         self._ranges, self._rate = as_ranges(ranges), checked_operand("rate", rate)
-        self._redrawn = [checked_variable("each of redrawn", each)._key for each in redrawn]
+        self._redrawn = [checked_variable("each of redrawn", each).key for each in redrawn]
         self._first, self._state = crack, _State(0.0, crack, (), {})
         self._past: tuple[Life, ...] = ()
         self.evidence: list[Event] = []
@@ -75,7 +75,7 @@ class Joint:
         renewed = self._state.renewed
         if not renewed or isinstance(node, float):
             return node
-        return substitute([node], lambda each: renewed.get(each._key) if each._op == "normal" else None)[0]
+        return substitute([node], lambda each: renewed.get(each.key) if each.op == Op.NORMAL else None)[0]
 
     def _cycles(self, time: Any) -> Any:
         return self._rate * (checked_operand("time", time, self._state.born, strict=False) - self._state.born)
@@ -149,7 +149,7 @@ class Joint:
         size = self._first.initial if initial is None else initial
         size = size if isinstance(size, float | int) else Variable(None, checked_variable("initial", size))
         names = {
-            key: leaf._label.name
+            key: leaf.label.name
             for key, leaf in leaves([self.fails(time), self._first.fails(self._ranges, self._rate)]).items()
         }
         number = len(self._past) + 2

@@ -18,6 +18,7 @@ from ..analysis.design_space import DesignSpace
 from ..analysis.minimizer import is_feasible
 from ..analysis.optimization import OutOfReach, ticker
 from ..model.expressions import Expression, Operand, Parameter
+from ..model.graph import Op
 from ..model.program import checked_operand
 from ..model.substitution import leaves
 from ..model.variables import Variable, checked_variable
@@ -186,7 +187,7 @@ class Maintenance:
         for name, arguments in ("inspection_cost", qualities), ("failure_cost", [self.life]):
             cost: Any = self._costs[name]
             results += [cost(each) for each in arguments if callable(cost)]
-        extras += leaves([each for each in results if isinstance(each, Expression)], "parameter").values()
+        extras += leaves([each for each in results if isinstance(each, Expression)], Op.PARAMETER).values()
         return self.joint._cohorts(self.life, *self._accuracy, count, extras)
 
     def _law(self, quality: float) -> Variable:

@@ -13,7 +13,7 @@ from .._errors import warn_of_accuracy
 from .evaluation import Evaluator, Memory, Point, Session
 from .expressions import Expression, node, operand
 from .functions import Function
-from .graph import COSTLY
+from .graph import COSTLY, Op
 from .program import Program
 
 _WIDE_STEPS = 0.03, 0.3  # for central differences of a model that rounds its result
@@ -140,7 +140,7 @@ class BlackBox(Function):
 def _spreads(args: Sequence[Any]) -> Array:
     """A rough scatter of each argument: 0 for a number, and NaN where there is none or it would cost calls."""
     spreads = np.array([math.nan if isinstance(arg, Expression) else 0.0 for arg in args])
-    cheap = [k for k, arg in enumerate(args) if isinstance(arg, Expression) and not arg._traits & COSTLY]
+    cheap = [k for k, arg in enumerate(args) if isinstance(arg, Expression) and not arg.traits & COSTLY]
     program = Program([args[k] for k in cheap])
     points = normals(0, 0, 32, len(program.normals.names))
     values = program.machine(program.defaults).values(program.slots([args[k] for k in cheap]), points)
@@ -196,4 +196,4 @@ def function(
     name, step = getattr(f, "__name__", type(f).__name__), checks.positive_number("step", step)
     values = Evaluator(f, name, bool(vectorized), 1, Memory() if cache is None else cache)
     slopes = gradient and Evaluator(gradient, f"the gradient of {name}", bool(vectorized), len(args), Memory())
-    return node("call", operands, BlackBox(values, slopes, _spreads(operands), step), COSTLY)
+    return node(Op.CALL, operands, BlackBox(values, slopes, _spreads(operands), step), COSTLY)

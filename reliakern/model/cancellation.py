@@ -3,7 +3,7 @@
 from collections import defaultdict
 from typing import Any
 
-from .graph import RANDOM, Node, in_order
+from .graph import RANDOM, Node, Op, in_order
 
 _MOST_NODES = 3000
 
@@ -17,19 +17,19 @@ def cancels(root: Node) -> bool:
     numbers: dict[Any, int] = {"one": 0}
     random: set[int] = set()
     for node in nodes:
-        args = [sums[id(arg)] for arg in node._args]
-        if node._op in ("variable", "component"):
+        args = [sums[id(arg)] for arg in node.args]
+        if node.op in (Op.VARIABLE, Op.COMPONENT):
             sums[id(node)] = args[0]
-        elif node._op == "linear":
-            total = defaultdict(float, {0: node._data[1]})
-            for weight, arg in zip(node._data[0], args, strict=True):
+        elif node.op == Op.LINEAR:
+            total = defaultdict(float, {0: node.data[1]})
+            for weight, arg in zip(node.data[0], args, strict=True):
                 for term, factor in arg.items():
                     total[term] += weight * factor
             sums[id(node)] = {term: factor for term, factor in total.items() if factor}
         else:
-            data = node._data if isinstance(node._data, float | int) else id(node._data)
-            key = node._op, node._key, data, *(frozenset(arg.items()) for arg in args)
+            data = node.data if isinstance(node.data, float | int) else id(node.data)
+            key = node.op, node.key, data, *(frozenset(arg.items()) for arg in args)
             term = numbers.setdefault(key, len(numbers))
             sums[id(node)] = {term: 1.0}
-            random |= {term} if node._traits & RANDOM else set()
+            random |= {term} if node.traits & RANDOM else set()
     return random.isdisjoint(sums[id(root)])

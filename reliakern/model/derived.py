@@ -107,6 +107,6 @@ class _Mixture(NumericalLaw):
 def mixture(name: str | None, weights: Array, parts: Sequence[Variable]) -> Variable:
     """A variable that has the law of each part with its weight."""
     for part in parts:
-        if part._traits & PARAMETRIC:
+        if part.traits & PARAMETRIC:
             raise ValueError(f"{part} depends on a parameter, which a mixture cannot follow; give numbers")
     return Variable(name, _Mixture(weights, parts))

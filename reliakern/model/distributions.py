@@ -9,7 +9,7 @@ from .._checks import real_number
 from . import families
 from .expressions import Expression, node
 from .families import Family
-from .graph import new_label
+from .graph import Op, new_label
 from .program import current_value
 from .variables import Variable
 
@@ -43,7 +43,7 @@ class _Given:
         now = current_value(value) if isinstance(value, Expression) else value
         if now is not None and not 0 < now < math.inf:
             raise ValueError(f"{what} of {self.title} is {now:g}; it must be positive")
-        return node("positive_only", (value,)) if isinstance(value, Expression) else value
+        return node(Op.POSITIVE_ONLY, (value,)) if isinstance(value, Expression) else value
 
     def refuse(self) -> NoReturn:
         raise TypeError(f"{self.title} got {', '.join(self.keywords) or 'no parameters'}; give {self.forms}")
@@ -59,7 +59,7 @@ class _Given:
         mean = self.take("mean")
         if self.has("std"):
             return mean, self.take("std")
-        size = node("absolute", (mean,)) if isinstance(mean, Expression) else abs(mean)
+        size = node(Op.ABSOLUTE, (mean,)) if isinstance(mean, Expression) else abs(mean)
         return mean, self.positive("cv times the mean", self.take("cv") * size)
 
     def define(self, family: Family, *parameters: Any) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import Any, NoReturn
 
 from .._checks import whole_number
-from .graph import Label, Node, new_label
+from .graph import Label, Node, Op, new_label
 from .logic import Logic
 from .text import describe
 
@@ -23,7 +23,7 @@ class Event(Node):
     @property
     def name(self) -> str | None:
         """The name given by `named`, if any."""
-        return None if self._label is None else self._label.name
+        return None if self.label is None else self.label.name
 
     def named(self, name: str) -> "Event":
         """The same event under a name, by which results list it.
@@ -37,8 +37,8 @@ class Event(Node):
         Event
         """
         label = new_label(name, optional=False)
-        label = Label(self._key or label.key, label.name)
-        return _event(self._op, self._args, self._data, label)
+        label = Label(self.key or label.key, label.name)
+        return _event(self.op, self.args, self.data, label)
 
     def cut_sets(self) -> list[tuple["Event", ...]]:
         """The minimal sets of components whose joint occurrence makes this event occur.
@@ -84,7 +84,7 @@ class Event(Node):
 
     def __invert__(self) -> "Event":
         refuse_observations(self, "negated")
-        return _event("not", (self,))
+        return _event(Op.NOT, (self,))
 
     def __bool__(self) -> NoReturn:
         raise TypeError(
@@ -114,27 +114,27 @@ class Event(Node):
 
 def _identity(event: Node) -> tuple[bool, Any]:
     negated = False
-    while event._op == "not":
-        event, negated = event._args[0], not negated
-    return negated, event._key or id(event)
+    while event.op == Op.NOT:
+        event, negated = event.args[0], not negated
+    return negated, event.key or id(event)
 
 
-def _event(op: str, args: tuple[Node, ...], data: Any = None, label: Label | None = None) -> Event:
-    event: Event = object.__new__(Event)._set(op, args, data, 0, label)
+def _event(op: Op, args: tuple[Node, ...], data: Any = None, label: Label | None = None) -> Event:
+    event: Event = Event.from_fields(op, args, data, 0, label)
     return event
 
 
 def component(margin: Node, strict: bool = False) -> Event:
     """The event margin <= 0, or margin < 0."""
-    return _event("component", (margin,), "<" if strict else "<=", new_label(None))
+    return _event(Op.COMPONENT, (margin,), "<" if strict else "<=", new_label(None))
 
 
 def equality(difference: Node) -> Event:
-    return _event("observed", (difference,), None, new_label(None))
+    return _event(Op.OBSERVED, (difference,), None, new_label(None))
 
 
 def refuse_observations(event: Node, action: str) -> None:
-    if event._op in ("observed", "evidence"):
+    if event.op in (Op.OBSERVED, Op.EVIDENCE):
         raise ValueError(
             f"an observed value cannot be {action}; join it to other evidence with &, and pass it as given="
         )
@@ -172,11 +172,11 @@ def at_least(k: int, events: Iterable[Event]) -> Event:
     members, k = _members(events), whole_number("k", k, 1)
     if k > len(members):
         raise ValueError(f"k is {k}, but there are only {len(members)} events")
-    if k == len(members) and any(member._op in ("observed", "evidence") for member in members):
-        return _event("evidence", members)
+    if k == len(members) and any(member.op in (Op.OBSERVED, Op.EVIDENCE) for member in members):
+        return _event(Op.EVIDENCE, members)
     for member in members:
         refuse_observations(member, "one of several alternatives")
-    return _event("gate", members, k)
+    return _event(Op.GATE, members, k)
 
 
 def series(events: Iterable[Event]) -> Event:

@@ -12,7 +12,7 @@ from .._checks import real_number
 from .._core.tape import OPERATIONS
 from .events import Event, component, equality, refuse_observations
 from .functions import Elementwise, Function
-from .graph import KINKED, PARAMETRIC, Node, new_label
+from .graph import KINKED, PARAMETRIC, Node, Op, new_label
 from .text import describe
 
 Operand: TypeAlias = Union["Expression", float]
@@ -31,25 +31,25 @@ def _binary(function: Callable[[Any, Any], Any], swapped: bool = False) -> Calla
     return method
 
 
-def node(op: str, args: Sequence[Any], data: Any = None, traits: int = 0) -> "Expression":
+def node(op: Op, args: Sequence[Any], data: Any = None, traits: int = 0) -> "Expression":
     nodes = tuple([arg if isinstance(arg, Node) else constant(arg) for arg in args])
-    expression: Expression = object.__new__(Expression)._set(op, nodes, data, traits)
+    expression: Expression = Expression.from_fields(op, nodes, data, traits)
     return expression
 
 
 def constant(value: float) -> "Expression":
-    return node("constant", (), float(value))
+    return node(Op.CONSTANT, (), float(value))
 
 
 def linear(weights: Sequence[float], args: Sequence[Node], offset: float = 0.0) -> "Expression":
-    expression: Expression = object.__new__(Expression)._set("linear", tuple(args), (weights, offset))
+    expression: Expression = Expression.from_fields(Op.LINEAR, tuple(args), (weights, offset))
     return expression
 
 
 def call(function: Function, *args: Operand) -> Any:
     """The function as an expression, or its values if no argument is one."""
     if any(isinstance(arg, Expression) for arg in args):
-        return node("call", args, function)
+        return node(Op.CALL, args, function)
     arrays = np.broadcast_arrays(*args)
     with np.errstate(all="ignore"):
         return function.values(np.array(arrays, dtype=float).reshape(len(args), -1)).reshape(arrays[0].shape)[()]
@@ -66,25 +66,25 @@ def _difference(a: Operand, b: Operand) -> "Expression":
 
 
 def _product(a: "Expression", b: Operand) -> "Expression":
-    return node("multiply", (a, b)) if isinstance(b, Expression) else linear((b,), (a,))
+    return node(Op.MULTIPLY, (a, b)) if isinstance(b, Expression) else linear((b,), (a,))
 
 
 def _quotient(a: Operand, b: Operand) -> "Expression":
     if not isinstance(b, Expression) and b == 0:
         raise ZeroDivisionError("an expression is divided by zero")
-    return node("divide", (a, b))
+    return node(Op.DIVIDE, (a, b))
 
 
 def _power(base: Any, exponent: Operand) -> "Expression":
     if not isinstance(exponent, Expression):
         if exponent == 0.5:
-            return node("sqrt", (base,))
+            return node(Op.SQRT, (base,))
         if exponent.is_integer() and 1 <= exponent <= _MOST_MULTIPLIED_POWER:
             result: Expression = base
             for digit in f"{int(exponent):b}"[1:]:
                 result = result * result * base if digit == "1" else result * result
             return result
-    return node("power", (base, exponent))
+    return node(Op.POWER, (base, exponent))
 
 
 def _at_most(a: Operand, b: Operand) -> Event:
@@ -92,7 +92,7 @@ def _at_most(a: Operand, b: Operand) -> Event:
 
 
 def _below(a: Operand, b: Operand) -> Event:
-    return component(_at_most(a, b)._args[0], strict=True)
+    return component(_at_most(a, b).args[0], strict=True)
 
 
 def _is_collection(value: Any) -> bool:
@@ -123,15 +123,15 @@ class Expression(Node):
         return self
 
     def __abs__(self) -> "Expression":
-        return node("absolute", (self,), None, KINKED)
+        return node(Op.ABSOLUTE, (self,), None, KINKED)
 
     def __eq__(self, other: object) -> bool:
         if isinstance(other, numbers.Real):
             raise TypeError("an expression cannot be tested for equality; for a measured value use observed(x, value)")
-        return self is other or (isinstance(other, Expression) and self._key is not None and self._key == other._key)
+        return self is other or (isinstance(other, Expression) and self.key is not None and self.key == other.key)
 
     def __hash__(self) -> int:
-        return hash(self._key or id(self))
+        return hash(self.key or id(self))
 
     def __bool__(self) -> NoReturn:
         raise TypeError("an expression has no truth value; choose between expressions with np.where")
@@ -191,13 +191,13 @@ def where(condition: Any, if_true: Any, if_false: Any) -> Any:
     if not isinstance(condition, Event):
         raise TypeError(f"the condition of np.where must be one event, not {condition!r:.60}")
     refuse_observations(condition, "a condition")
-    return node("where", (condition, *branches), None, KINKED)
+    return node(Op.WHERE, (condition, *branches), None, KINKED)
 
 
 def switch(margin: Any, at_most_zero: Any, otherwise: Any) -> Any:
     """A choice that analyses do not split into a system: one between forms of a smooth function, or of a guard."""
     if isinstance(margin, Expression):
-        return node("where", (margin, at_most_zero, otherwise))
+        return node(Op.WHERE, (margin, at_most_zero, otherwise))
     if np.ndim(margin):
         return np.where(margin <= 0, at_most_zero, otherwise)
     return at_most_zero if margin <= 0 else otherwise
@@ -230,8 +230,8 @@ _COMPOSED: dict[str, Callable[..., Any]] = {
     "less_equal": operator.le,
     "greater": operator.gt,
     "greater_equal": operator.ge,
-    "minimum": lambda a, b: node("rank", (a, b), 1, KINKED),
-    "maximum": lambda a, b: node("rank", (a, b), 2, KINKED),
+    "minimum": lambda a, b: node(Op.RANK, (a, b), 1, KINKED),
+    "maximum": lambda a, b: node(Op.RANK, (a, b), 2, KINKED),
     "square": lambda a: a * a,
     "reciprocal": lambda a: 1 / a,
     "hypot": lambda a, b: np.sqrt(a * a + b * b),
@@ -241,7 +241,7 @@ _COMPOSED: dict[str, Callable[..., Any]] = {
     "exp2": lambda a: 2.0**a,
     "radians": lambda a: a * (math.pi / 180),
     "degrees": lambda a: a * (180 / math.pi),
-    "erfc": lambda a: 2 * node("norm_cdf", (a * -math.sqrt(2),)),
+    "erfc": lambda a: 2 * node(Op.NORM_CDF, (a * -math.sqrt(2),)),
 }
 _SYNONYMS = {
     "ndtr": "norm_cdf",
@@ -257,7 +257,7 @@ def _apply(ufunc: np.ufunc, args: list[Operand]) -> Any:
     if name in _COMPOSED:
         return _COMPOSED[name](*args)
     if name in OPERATIONS:
-        return node(name, args)
+        return node(Op(name), args)
     if "d" * ufunc.nin + "->d" not in ufunc.types:
         raise TypeError(f"{name} does not give a real number, so it cannot be part of an expression")
     return call(Elementwise(ufunc), *args)
@@ -277,7 +277,7 @@ class Parameter(Expression):
 
     def __init__(self, name: str, value: float) -> None:
         label = new_label(name, optional=False)
-        self._set("parameter", (), real_number(f"the value of {name!r}", value), PARAMETRIC, label)
+        self._set(Op.PARAMETER, (), real_number(f"the value of {name!r}", value), PARAMETRIC, label)
 
     @property
     def name(self) -> str:
@@ -287,7 +287,7 @@ class Parameter(Expression):
     @property
     def value(self) -> float:
         """The value that it was made with."""
-        return float(self._data)
+        return float(self.data)
 
     def __repr__(self) -> str:
         return f"Parameter({self.name!r}, {self.value!r})"

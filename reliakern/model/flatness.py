@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from .families import Family
-from .graph import RANDOM, Node, in_order
+from .graph import RANDOM, Node, Op, in_order
 
 # What a node is as a function of the standard normals. All but the last change sign on a plane, if at all.
 _LINEAR = "linear"
@@ -16,7 +16,7 @@ _EVERYWHERE_MONOTONE = frozenset(("exp", "norm_cdf", "norm_logcdf", "norm_loglog
 
 
 def _of_sum(node: Node, kinds: list[str]) -> str:
-    shifts = bool(node._data[1]) or len(kinds) < len(node._args)
+    shifts = bool(node.data[1]) or len(kinds) < len(node.args)
     if set(kinds) == {_LINEAR}:
         return _LINEAR
     if len(kinds) == 1:
@@ -25,20 +25,20 @@ def _of_sum(node: Node, kinds: list[str]) -> str:
 
 
 def _kind(node: Node, found: dict[int, str]) -> str:
-    op, kinds = node._op, [found[id(arg)] for arg in node._args if id(arg) in found]
-    if op in ("normal", "variable", "component", "observed"):
+    op, kinds = node.op, [found[id(arg)] for arg in node.args if id(arg) in found]
+    if op in (Op.NORMAL, Op.VARIABLE, Op.COMPONENT, Op.OBSERVED):
         return kinds[0] if kinds else _LINEAR
-    if _CURVED in kinds or op == "linear":
+    if _CURVED in kinds or op == Op.LINEAR:
         return _CURVED if _CURVED in kinds else _of_sum(node, kinds)
-    first_alone = len(kinds) == 1 and id(node._args[0]) in found
-    if (op == "multiply" and len(kinds) == 1) or (op == "divide" and first_alone):
+    first_alone = len(kinds) == 1 and id(node.args[0]) in found
+    if (op == Op.MULTIPLY and len(kinds) == 1) or (op == Op.DIVIDE and first_alone):
         return kinds[0]
-    if set(kinds) == {_EXPONENTIAL} and (op in ("multiply", "divide", "sqrt") or (op == "power" and first_alone)):
+    if set(kinds) == {_EXPONENTIAL} and (op in (Op.MULTIPLY, Op.DIVIDE, Op.SQRT) or (op == Op.POWER and first_alone)):
         return _EXPONENTIAL
-    if (op, kinds) in (("exp", [_LINEAR]), ("log", [_EXPONENTIAL])):
-        return _EXPONENTIAL if op == "exp" else _LINEAR
+    if (op, kinds) in ((Op.EXP, [_LINEAR]), (Op.LOG, [_EXPONENTIAL])):
+        return _EXPONENTIAL if op == Op.EXP else _LINEAR
     monotone = op in _EVERYWHERE_MONOTONE or (
-        op == "call" and isinstance(getattr(node._data, "family", node._data), Family) and first_alone
+        op == Op.CALL and isinstance(getattr(node.data, "family", node.data), Family) and first_alone
     )
     return _MONOTONE if monotone and kinds != [_BALANCE] else _CURVED
 
@@ -46,8 +46,8 @@ def _kind(node: Node, found: dict[int, str]) -> str:
 def are_flat(components: Sequence[Node], equalities: Sequence[Node]) -> bool:
     """An equality must be linear outright, since its gradient enters the density."""
     found: dict[int, str] = {}
-    for node in in_order([*components, *equalities], lambda node: node._traits & RANDOM):
-        if node._traits & RANDOM:
+    for node in in_order([*components, *equalities], lambda node: node.traits & RANDOM):
+        if node.traits & RANDOM:
             found[id(node)] = _kind(node, found)
     allowed = {_LINEAR} if equalities else {_LINEAR, _EXPONENTIAL, _MONOTONE, _BALANCE}
     return all(found.get(id(node), _LINEAR) in allowed for node in [*components, *equalities])

@@ -4,7 +4,8 @@ import itertools
 import os
 import time
 from collections.abc import Callable, Iterable
-from typing import Any, NamedTuple
+from enum import StrEnum, auto
+from typing import Any, NamedTuple, Self
 
 # What a node inherits from the nodes below it.
 RANDOM, PARAMETRIC, KINKED, COSTLY, CORRELATED = 1, 2, 4, 8, 16
@@ -26,49 +27,119 @@ def new_label(name: Any, *, optional: bool = True) -> Label:
     return Label((_START, next(_counter), os.getpid()), name if name is None else str(name))
 
 
+class Op(StrEnum):
+    """What a node does. An operation of the tape has the name that csrc/tape/tape.h gives it."""
+
+    # Leaves.
+    NORMAL = auto()  # a standard normal input; `data` is its role in time, or None
+    PARAMETER = auto()  # `data` is its own value
+    CONSTANT = auto()  # `data` is the number
+
+    # Names for the first argument.
+    VARIABLE = auto()  # a basic variable; the other arguments are its distribution's parameters
+    CHAOS = auto()  # a polynomial chaos expansion
+
+    # Events. Each has a margin, which is at most 0 where it occurs.
+    COMPONENT = auto()  # a limit state; `data` is "<=" or "<"
+    NOT = auto()
+    GATE = auto()  # at least `data` of the arguments occur
+    OBSERVED = auto()  # the argument was found to be 0
+    EVIDENCE = auto()  # all the arguments hold, and some are observed values
+
+    # Functions of several arguments.
+    LINEAR = auto()  # `data` is the weights and the offset
+    MULTIPLY = auto()
+    DIVIDE = auto()
+    POWER = auto()
+    ARCTAN2 = auto()
+    WHERE = auto()  # the second argument if the first is at most 0, else the third
+    RANK = auto()  # the k-th smallest argument, with k = `data`
+    CALL = auto()  # `data` is the `Function` that the tape calls back
+
+    # Functions of one argument.
+    EXP = auto()
+    LOG = auto()
+    SQRT = auto()
+    ABSOLUTE = auto()
+    NORM_CDF = auto()
+    NORM_LOGCDF = auto()
+    NORM_PPF = auto()
+    NORM_PPF_LOG = auto()
+    NORM_LOGLOGCDF = auto()
+    POSITIVE_ONLY = auto()
+    EXPM1 = auto()
+    LOG1P = auto()
+    CBRT = auto()
+    SIN = auto()
+    COS = auto()
+    TAN = auto()
+    ARCSIN = auto()
+    ARCCOS = auto()
+    ARCTAN = auto()
+    SINH = auto()
+    COSH = auto()
+    TANH = auto()
+    ARCSINH = auto()
+    ARCCOSH = auto()
+    ARCTANH = auto()
+
+
+KINKS = frozenset((Op.RANK, Op.ABSOLUTE, Op.WHERE))
+
+
 class Node:
-    """An operation of the tape, or a labelled leaf or alias, applied to earlier nodes. Nodes never change."""
+    """An operation applied to earlier nodes, or a labelled leaf. Nodes never change.
 
-    __slots__ = ("_args", "_data", "_label", "_op", "_program", "_traits")
+    All packages of the library may read these fields. They are not part of the public interface.
+    """
 
-    _op: str
-    _args: tuple["Node", ...]
-    _data: Any
-    _label: Label | None
-    _traits: int
-    _program: Any  # what was compiled from this node
+    __slots__ = ("args", "compiled", "data", "key", "label", "op", "traits")
+
+    op: Op
+    args: tuple["Node", ...]
+    data: Any  # see `Op`
+    label: Label | None
+    key: Any  # the label's key, or None
+    traits: int
+    compiled: Any  # the last problem that was compiled from this node
 
     def _set(
-        self, op: str, args: tuple["Node", ...], data: Any = None, traits: int = 0, label: Label | None = None
-    ) -> Any:
+        self, op: Op, args: tuple["Node", ...], data: Any = None, traits: int = 0, label: Label | None = None
+    ) -> Self:
         for arg in args:
-            traits |= arg._traits
-        self._op, self._args, self._data, self._traits, self._label, self._program = op, args, data, traits, label, None
+            traits |= arg.traits
+        self.op = op
+        self.args = args
+        self.data = data
+        self.traits = traits
+        self.label = label
+        self.key = None if label is None else label.key
+        self.compiled = None
         return self
 
-    def _with(self, args: tuple["Node", ...]) -> Any:
-        """The same operation on other nodes."""
-        own = self._traits & COSTLY if self._op == "call" else KINKED if self._op in KINKS else 0
-        return object.__new__(type(self))._set(self._op, args, self._data, own, self._label)
+    @classmethod
+    def from_fields(
+        cls, op: Op, args: tuple["Node", ...], data: Any = None, traits: int = 0, label: Label | None = None
+    ) -> Self:
+        """A node of this class, whatever arguments its public constructor takes."""
+        return object.__new__(cls)._set(op, args, data, traits, label)
 
-    @property
-    def _key(self) -> Any:
-        return None if self._label is None else self._label.key
+    def with_args(self, args: tuple["Node", ...]) -> Self:
+        """The same operation on other nodes."""
+        own = self.traits & COSTLY if self.op == Op.CALL else KINKED if self.op in KINKS else 0
+        return self.from_fields(self.op, args, self.data, own, self.label)
 
     def __reduce__(self) -> tuple[Any, ...]:
         nodes = in_order([self])
         places = {id(node): place for place, node in enumerate(nodes)}
-        rows = [(type(n), n._op, [places[id(arg)] for arg in n._args], n._data, n._traits, n._label) for n in nodes]
+        rows = [(type(n), n.op.value, [places[id(arg)] for arg in n.args], n.data, n.traits, n.label) for n in nodes]
         return _rebuild, (rows,)
-
-
-KINKS = frozenset(("rank", "absolute", "where"))
 
 
 def _rebuild(rows: list[tuple[Any, ...]]) -> Node:
     nodes: list[Node] = []
     for kind, op, places, *rest in rows:
-        nodes.append(object.__new__(kind)._set(op, tuple(nodes[place] for place in places), *rest))
+        nodes.append(kind.from_fields(Op(op), tuple(nodes[place] for place in places), *rest))
     return nodes[-1]
 
 
@@ -81,8 +152,8 @@ def in_order(roots: Iterable[Node], enters: Callable[[Node], Any] | None = None)
         for node in stack[-1][1]:
             if id(node) not in seen:
                 seen.add(id(node))
-                if node._args and (enters is None or enters(node)):
-                    stack.append((node, iter(node._args)))
+                if node.args and (enters is None or enters(node)):
+                    stack.append((node, iter(node.args)))
                     break
                 order.append(node)
         else:

@@ -8,7 +8,7 @@ import numpy as np
 from .._checks import Array
 from .expressions import Expression, Operand, node
 from .functions import Function
-from .graph import Node, in_order, new_label
+from .graph import Node, Op, in_order, new_label
 from .program import Program, simplified
 from .substitution import substitute
 from .variables import standard_normal
@@ -74,10 +74,10 @@ def root(rising: Callable[[Expression], Expression], lower: Operand, upper: Oper
     residual, depends = rising(unknown), {id(unknown)}
     inputs: dict[int, tuple[Node, Node]] = {}
     for each in in_order([residual]):
-        if any(id(arg) in depends for arg in each._args):
+        if any(id(arg) in depends for arg in each.args):
             depends.add(id(each))
-            for arg in each._args:
-                if id(arg) not in depends and id(arg) not in inputs and arg._op != "constant":
+            for arg in each.args:
+                if id(arg) not in depends and id(arg) not in inputs and arg.op != Op.CONSTANT:
                     inputs[id(arg)] = arg, standard_normal(new_label(None))
     (own,) = substitute([residual], lambda each: inputs[id(each)][1] if id(each) in inputs else None)
-    return simplified(node("call", [lower, upper, *(given for given, _ in inputs.values())], _Root(own)))
+    return simplified(node(Op.CALL, [lower, upper, *(given for given, _ in inputs.values())], _Root(own)))

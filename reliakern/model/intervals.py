@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from .._core import special
-from .graph import Node
+from .graph import Node, Op
 
 Interval: TypeAlias = tuple[float, float]
 
@@ -64,32 +64,32 @@ def _reciprocal(a: Interval) -> Interval:
 
 
 def _bound(node: Node, args: list[Interval], known: Callable[[Any], Interval]) -> Interval:
-    op, data = node._op, node._data
-    if op == "linear":
+    op, data = node.op, node.data
+    if op == Op.LINEAR:
         return _total([(data[1], data[1]), *(_product((w, w), arg) for w, arg in zip(data[0], args, strict=True))])
-    if op == "constant":
+    if op == Op.CONSTANT:
         return data, data
-    if op == "parameter":
+    if op == Op.PARAMETER:
         return known(node)
-    if op in ("variable", "component", "observed", "chaos"):
+    if op in (Op.VARIABLE, Op.COMPONENT, Op.OBSERVED, Op.CHAOS):
         return args[0]
-    if op == "not":
+    if op == Op.NOT:
         return -args[0][1], -args[0][0]
-    if op == "multiply":
-        return _product(*([_size(args[0])] * 2 if node._args[0] is node._args[1] else args))
-    if op == "divide":
+    if op == Op.MULTIPLY:
+        return _product(*([_size(args[0])] * 2 if node.args[0] is node.args[1] else args))
+    if op == Op.DIVIDE:
         return _product(args[0], _reciprocal(args[1]))
-    if op == "power" and args[0][0] >= 0:
+    if op == Op.POWER and args[0][0] >= 0:
         return _rising("exp", _product(_rising("log", args[0]), args[1]))
     if op in RISING:
         return _rising(op, args[0])
-    if op == "absolute":
+    if op == Op.ABSOLUTE:
         return _size(args[0])
-    if op in ("rank", "gate"):
+    if op in (Op.RANK, Op.GATE):
         return sorted(arg[0] for arg in args)[data - 1], sorted(arg[1] for arg in args)[data - 1]
-    if op == "where":
+    if op == Op.WHERE:
         return hull(args[1:])
-    return data.bounds if op == "call" else _RANGES.get(op, ANYTHING)
+    return data.bounds if op == Op.CALL else _RANGES.get(op, ANYTHING)
 
 
 def bounds(
@@ -100,6 +100,6 @@ def bounds(
     with np.errstate(all="ignore"):
         for node in nodes:
             if id(node) not in found:
-                low, high = _bound(node, [found[id(arg)] for arg in node._args], parameter)
+                low, high = _bound(node, [found[id(arg)] for arg in node.args], parameter)
                 found[id(node)] = (low, high) if low <= high else ANYTHING
     return found

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 from .events import Event, component, parallel, series
-from .graph import KINKED, RANDOM, Node, in_order
+from .graph import KINKED, RANDOM, Node, Op, in_order
 from .intervals import RISING, Interval, bounds, hull
 from .logic import is_gate
 
@@ -21,22 +21,22 @@ class _TooMany(Exception):
 
 
 def _is_open(node: Node) -> bool:
-    return bool(node._traits & KINKED) and node._op not in ("call", "variable") and not isinstance(node, Event)
+    return bool(node.traits & KINKED) and node.op not in (Op.CALL, Op.VARIABLE) and not isinstance(node, Event)
 
 
 def _is_kink(node: Node) -> bool:
-    if node._op == "where":
-        return isinstance(node._args[0], Event) and bool(node._args[0]._traits & RANDOM)
-    return node._op in ("rank", "absolute") and bool(node._traits & RANDOM) and _is_open(node)
+    if node.op == Op.WHERE:
+        return isinstance(node.args[0], Event) and bool(node.args[0].traits & RANDOM)
+    return node.op in (Op.RANK, Op.ABSOLUTE) and bool(node.traits & RANDOM) and _is_open(node)
 
 
 def _alternatives(kink: Any) -> list[Any]:
     """The operands of a chain of minima, or of maxima."""
-    if kink._op != "rank":
-        return [kink._args[0], -kink._args[0]] if kink._op == "absolute" else list(kink._args[1:])
+    if kink.op != Op.RANK:
+        return [kink.args[0], -kink.args[0]] if kink.op == Op.ABSOLUTE else list(kink.args[1:])
 
     def continues(node: Node) -> bool:
-        return bool(node._op == "rank" and node._data == kink._data)
+        return bool(node.op == Op.RANK and node.data == kink.data)
 
     return [node for node in in_order([kink], continues) if not continues(node)]
 
@@ -47,18 +47,18 @@ def _sign(interval: Interval) -> int:
 
 def _trends(node: Node, args: list[Interval]) -> list[int]:
     """For each argument, 1 if the node never falls as it rises, -1 if it never rises, and 0 if that is not known."""
-    op = node._op
-    if op == "linear":
-        return [1 if weight >= 0 else -1 for weight in node._data[0]]
-    if op == "multiply":
+    op = node.op
+    if op == Op.LINEAR:
+        return [1 if weight >= 0 else -1 for weight in node.data[0]]
+    if op == Op.MULTIPLY:
         return [_sign(args[1]), _sign(args[0])]
-    if op == "divide":
+    if op == Op.DIVIDE:
         return [_sign(args[1]), -_sign(args[0]) * abs(_sign(args[1]))]
-    if op == "power" and args[0][0] >= 0:
+    if op == Op.POWER and args[0][0] >= 0:
         return [_sign(args[1]), _sign((args[0][0] - 1, args[0][1] - 1))]
     if op in RISING:
         return [int(RISING[op][0] <= args[0][0] and args[0][1] <= RISING[op][1])]
-    return [0, 1, 1] if op == "where" else [int(op == "rank")] * len(args)
+    return [0, 1, 1] if op == Op.WHERE else [int(op == Op.RANK)] * len(args)
 
 
 class Splitter:
@@ -70,7 +70,7 @@ class Splitter:
 
     def split(self, event: Event) -> Event:
         """An equal event. It is the given one if there is no kink, or if there would be too many branches."""
-        if not event._traits & KINKED:
+        if not event.traits & KINKED:
             return event
         self._room = _SPARE_BRANCHES + 4 * sum(map(_is_kink, in_order([event])))
         try:
@@ -82,8 +82,8 @@ class Splitter:
         if depth > _MOST_DEPTH:
             raise _TooMany
         if is_gate(event):
-            return event._with(tuple(self._event(arg, depth + 1) for arg in event._args))
-        margin = event._args[0]
+            return event.with_args(tuple(self._event(arg, depth + 1) for arg in event.args))
+        margin = event.args[0]
         nodes = in_order([margin], _is_open)
         kink = next(filter(_is_kink, reversed(nodes)), None)
         if kink is None:
@@ -95,16 +95,16 @@ class Splitter:
         def branch(operand: Node) -> Any:
             new = {id(kink): operand}
             for node in filter(_is_open, nodes):
-                if node is not kink and any(id(arg) in new for arg in node._args):
-                    new[id(node)] = node._with(tuple(new.get(id(arg), arg) for arg in node._args))
-            return self._event(component(new[id(margin)], event._data == "<"), depth + 1)
+                if node is not kink and any(id(arg) in new for arg in node.args):
+                    new[id(node)] = node.with_args(tuple(new.get(id(arg), arg) for arg in node.args))
+            return self._event(component(new[id(margin)], event.data == "<"), depth + 1)
 
         operands = _alternatives(kink)
-        trend = 0 if kink._op == "where" else 1 if kink is margin else self._trend(nodes, kink, operands)
+        trend = 0 if kink.op == Op.WHERE else 1 if kink is margin else self._trend(nodes, kink, operands)
         if trend:
-            return (series if (kink._data == 1) == (trend > 0) else parallel)(map(branch, operands))
-        first, second = kink._args if kink._op == "rank" else operands
-        condition = kink._args[0] if kink._op == "where" else first <= second if kink._data == 1 else first >= second  # type: ignore[operator]
+            return (series if (kink.data == 1) == (trend > 0) else parallel)(map(branch, operands))
+        first, second = kink.args if kink.op == Op.RANK else operands
+        condition = kink.args[0] if kink.op == Op.WHERE else first <= second if kink.data == 1 else first >= second  # type: ignore[operator]
         condition = self._event(condition, depth + 1)
         return (condition & branch(first)) | (~condition & branch(second))
 
@@ -115,8 +115,8 @@ class Splitter:
         known = bounds(in_order(nodes[-1:]), self._parameter, widened)
         trends = {id(kink): 1}
         for node in filter(_is_open, nodes):
-            if node is not kink and any(id(arg) in trends for arg in node._args):
-                own = _trends(node, [known[id(arg)] for arg in node._args])
-                paths = {t * trends[id(arg)] for t, arg in zip(own, node._args, strict=True) if id(arg) in trends}
+            if node is not kink and any(id(arg) in trends for arg in node.args):
+                own = _trends(node, [known[id(arg)] for arg in node.args])
+                paths = {t * trends[id(arg)] for t, arg in zip(own, node.args, strict=True) if id(arg) in trends}
                 trends[id(node)] = paths.pop() if len(paths) == 1 else 0
         return trends[id(nodes[-1])]

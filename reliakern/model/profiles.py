@@ -7,7 +7,7 @@ import numpy as np
 
 from .._checks import Array
 from .expressions import as_expression
-from .graph import Node, new_label
+from .graph import Node, Op, new_label
 from .program import Program
 from .variables import standard_normal
 
@@ -25,9 +25,9 @@ class Profiles:
             (parameters or {}).get(key, own) for key, own in zip(program.parameters.keys, program.defaults, strict=True)
         ]
         self._machine, self._slots = program.machine(np.array(values, dtype=float)), program.slots(roots)
-        self._input = np.array([key == x._key for key in program.normals.keys], dtype=float)
+        self._input = np.array([key == x.key for key in program.normals.keys], dtype=float)
         self.is_costly, self.size = program.is_costly, len(self._input)
-        self.work = sum(300 if node._op == "call" else 1 for node in program.nodes)  # roughly, for one value
+        self.work = sum(300 if node.op == Op.CALL else 1 for node in program.nodes)  # roughly, for one value
 
     def __call__(self, x: Array, u: Array | float = 0.0) -> Array:
         """[node, x]. An event has its margin. `u` has `size` standard normals to take in place of the medians."""

@@ -12,7 +12,7 @@ from .._checks import Array, real_number
 from .._core.tape import OPERATIONS, Machine, Tape
 from .._results import Index, Named
 from .functions import Function
-from .graph import CORRELATED, COSTLY, PARAMETRIC, RANDOM, Label, Node, in_order, unique_names
+from .graph import CORRELATED, COSTLY, PARAMETRIC, RANDOM, Label, Node, Op, in_order, unique_names
 
 # Adding it changes no margin but 0, so it turns <= into <.
 _LEAST = sys.float_info.min
@@ -32,13 +32,13 @@ class Program:
         self.nodes = in_order(roots)
         if len(self.nodes) > MOST_NODES:
             raise ValueError(f"the model has {len(self.nodes):,} operations, and the limit is {MOST_NODES:,}")
-        self.is_costly = any(root._traits & COSTLY for root in roots)
-        self.is_correlated = any(root._traits & CORRELATED for root in roots)
+        self.is_costly = any(root.traits & COSTLY for root in roots)
+        self.is_correlated = any(root.traits & CORRELATED for root in roots)
         self.functions: list[Function] = []
         found: dict[str, dict[Any, Any]] = {"normal": {}, "parameter": {}, "variable": {}}
         for node in self.nodes:
-            if node._op in found:
-                found[node._op][node._label] = node
+            if node.op in found:
+                found[node.op][node.label] = node
         normals, parameters, variables = (sorted(labelled) for labelled in found.values())
         everything = [*sorted({*normals, *variables}), *parameters]
         names = dict(zip(everything, unique_names(everything, "X", "variables or parameters"), strict=True))
@@ -46,7 +46,7 @@ class Program:
             Index([names[label] for label in labels], [label.key for label in labels])
             for labels in (normals, parameters, variables)
         )
-        self.defaults = np.array([found["parameter"][label]._data for label in parameters], dtype=float)
+        self.defaults = np.array([found["parameter"][label].data for label in parameters], dtype=float)
         self._emit(normals, parameters)
         self._variable_slots = self.slots([found["variable"][label] for label in variables])
 
@@ -59,21 +59,21 @@ class Program:
         operands: list[int] = []
         weights: list[float] = []
         for node in self.nodes:
-            op, args, data = node._op, node._args, node._data
-            if op == "not" or (op == "component" and data == "<"):
-                op, data = "linear", _NEGATION if op == "not" else _STRICT
-            if op == "linear":
+            op, args, data = node.op, node.args, node.data
+            if op == Op.NOT or (op == Op.COMPONENT and data == "<"):
+                op, data = Op.LINEAR, _NEGATION if op == Op.NOT else _STRICT
+            if op == Op.LINEAR:
                 operations.append(_LINEAR)
                 weights += data[0]
                 constants.append(data[1])
             elif op in OPERATIONS:
-                if op == "call":
+                if op == Op.CALL:
                     self.functions.append(data)
                 operations.append(OPERATIONS[op])
                 weights += [0.0] * len(args)
-                constants.append(len(self.functions) - 1 if op == "call" else data or 0)
+                constants.append(len(self.functions) - 1 if op == Op.CALL else data or 0)
             else:
-                slots[id(node)] = slots[id(args[0])] if args else inputs[node._label]  # type: ignore[index]
+                slots[id(node)] = slots[id(args[0])] if args else inputs[node.label]  # type: ignore[index]
                 continue
             slots[id(node)] = len(inputs) + len(counts)
             counts.append(len(args))
@@ -128,9 +128,9 @@ class Program:
 
 def current_value(node: Node) -> float | None:
     """The value at the parameters' own values, or None if it is random."""
-    if node._op in ("constant", "parameter"):
-        return float(node._data)
-    if node._traits & RANDOM:
+    if node.op in (Op.CONSTANT, Op.PARAMETER):
+        return float(node.data)
+    if node.traits & RANDOM:
         return None
     program = Program([node])
     return float(program.machine(program.defaults).values(program.slots([node]), np.empty((0, 1)))[0, 0])
@@ -139,13 +139,13 @@ def current_value(node: Node) -> float | None:
 def simplified(value: Any) -> Any:
     """A number in place of an expression that has neither variables nor parameters."""
     if isinstance(value, Node):
-        return value if value._traits & (RANDOM | PARAMETRIC) else current_value(value)
+        return value if value.traits & (RANDOM | PARAMETRIC) else current_value(value)
     return value if np.ndim(value) else float(value)
 
 
 def checked_operand(name: str, value: Any, lower: float = 0.0, upper: float = math.inf, *, strict: bool = True) -> Any:
     """A number or an expression between two bounds, which `strict` excludes. A random one is taken on trust."""
-    if isinstance(value, Node) and value._op in ("component", "gate", "not", "observed", "evidence"):
+    if isinstance(value, Node) and value.op in (Op.COMPONENT, Op.GATE, Op.NOT, Op.OBSERVED, Op.EVIDENCE):
         raise TypeError(f"{name} must be a number or an expression, not the event {value}")
     now = current_value(value) if isinstance(value, Node) else real_number(name, value)
     if now is not None and not (lower < now < upper or (not strict and now in (lower, upper))):

@@ -73,7 +73,7 @@ class Parametric(Family, Function):
 
     def from_normal(self, z: Any, *shapes: Any) -> Any:
         for shape in shapes:
-            if isinstance(shape, Expression) and shape._traits & RANDOM:
+            if isinstance(shape, Expression) and shape.traits & RANDOM:
                 raise ValueError(f"this distribution may depend on parameters, but {shape} has a variable in it")
         if isinstance(z, np.ndarray) and 0 < z.size <= 16:
             return self._at(*shapes).law.from_normal(z)

@@ -1,6 +1,6 @@
 """Short text for expressions and events."""
 
-from .graph import Node
+from .graph import Node, Op
 
 _SYMBOLS = {"multiply": " * ", "divide": " / ", "power": " ** "}
 _MOST_ARGUMENTS = 6
@@ -18,31 +18,31 @@ def _sum(terms: list[tuple[float, str]]) -> str:
 
 def describe(node: Node, depth: int = _DEPTH, enclosed: bool = False) -> str:
     """The top of the graph, with "..." for the rest."""
-    if node._label is not None and node._label.name:
-        return node._label.name
-    op, data, count = node._op, node._data, len(node._args)
-    if op == "constant":
+    if node.label is not None and node.label.name:
+        return node.label.name
+    op, data, count = node.op, node.data, len(node.args)
+    if op == Op.CONSTANT:
         return f"{data:g}"
-    if op in ("variable", "normal"):
+    if op in (Op.VARIABLE, Op.NORMAL):
         return type(node).__name__
     if depth == 0:
         return "..."
-    infix = op in _SYMBOLS or op in ("linear", "not") or (op == "gate" and data in (1, count))
-    parts = [describe(arg, depth - 1, infix) for arg in node._args[:_MOST_ARGUMENTS]]
+    infix = op in _SYMBOLS or op in (Op.LINEAR, Op.NOT) or (op == Op.GATE and data in (1, count))
+    parts = [describe(arg, depth - 1, infix) for arg in node.args[:_MOST_ARGUMENTS]]
     parts += ["..."] * (count > _MOST_ARGUMENTS)
-    if op == "linear":
+    if op == Op.LINEAR:
         text = _sum([*zip(data[0], parts, strict=False), *[(data[1], "")] * (abs(data[1]) > 1e-300)])
     elif op in _SYMBOLS:
         text = _SYMBOLS[op].join(parts)
-    elif op in ("component", "observed"):
-        text = f"{parts[0]} {'==' if op == 'observed' else data} 0"
-    elif op == "not":
+    elif op in (Op.COMPONENT, Op.OBSERVED):
+        text = f"{parts[0]} {'==' if op == Op.OBSERVED else data} 0"
+    elif op == Op.NOT:
         return f"~{parts[0]}"
-    elif op == "gate" and infix:
+    elif op == Op.GATE and infix:
         text = (" | " if data == 1 else " & ").join(parts)
-    elif op == "gate":
+    elif op == Op.GATE:
         return f"at_least({data}, [{', '.join(parts)}])"
     else:
-        name = data.name if op == "call" else ("minimum" if data == 1 else "maximum") if op == "rank" else op
+        name = data.name if op == Op.CALL else ("minimum" if data == 1 else "maximum") if op == Op.RANK else op
         return f"{name}({', '.join(parts)})"
     return f"({text})" if enclosed else text

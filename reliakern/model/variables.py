@@ -15,14 +15,14 @@ from ..kernels.daniels import Daniels
 from ..kernels.laws import Law
 from .expressions import Expression, Operand, constant, linear
 from .families import Family
-from .graph import PARAMETRIC, RANDOM, Label, Node, new_label
+from .graph import PARAMETRIC, RANDOM, Label, Node, Op, new_label
 from .program import current_value
 from .tabulated import Parametric, Tabulated
 
 
 def standard_normal(label: Label, role: Any = None, traits: int = 0) -> Expression:
     """`role` is for an application that treats some variables apart, such as those that change in time."""
-    leaf: Expression = object.__new__(Expression)._set("normal", (), role, RANDOM | traits, label)
+    leaf: Expression = Expression.from_fields(Op.NORMAL, (), role, RANDOM | traits, label)
     return leaf
 
 
@@ -46,7 +46,7 @@ class Variable(Expression):
         label = new_label(name)
         if isinstance(distribution, Variable):
             self._define(label, *distribution._definition)
-        elif isinstance(distribution, Daniels) and getattr(distribution._law.distribution, "_traits", 0) & PARAMETRIC:
+        elif isinstance(distribution, Daniels) and getattr(distribution._law.distribution, "traits", 0) & PARAMETRIC:
             self._define(label, *built_on(distribution._law.distribution, distribution._with))
         else:
             self._define(label, Tabulated(Law("distribution", distribution)), (0.0, 1.0))
@@ -63,12 +63,12 @@ class Variable(Expression):
             value = linear((scale,), (value,), location)
         numbers = tuple([None if isinstance(parameter, Node) else float(parameter) for parameter in parameters])
         nodes = [parameter for parameter in parameters if isinstance(parameter, Node)]
-        return self._set("variable", (value, *nodes), (family, numbers), 0, label)
+        return self._set(Op.VARIABLE, (value, *nodes), (family, numbers), 0, label)
 
     @property
     def _definition(self) -> tuple[Family, tuple[Any, ...]]:
-        nodes = iter(self._args[1:])
-        return self._data[0], tuple(next(nodes) if number is None else number for number in self._data[1])
+        nodes = iter(self.args[1:])
+        return self.data[0], tuple(next(nodes) if number is None else number for number in self.data[1])
 
     def _numbers(self) -> tuple[Any, ...]:
         """(family, location, scale, *shapes)"""
@@ -95,7 +95,7 @@ class Variable(Expression):
     @property
     def name(self) -> str | None:
         """The name that it was given, if any."""
-        return self._label.name if self._label else None
+        return self.label.name if self.label else None
 
     def cdf(self, x: ArrayLike) -> Any:
         """P(X <= x)."""
@@ -178,5 +178,5 @@ def _made_from(build: Callable[[Variable], Any], family: Family, known: tuple[An
 
 def built_on(base: Variable, build: Callable[[Variable], Any]) -> tuple[Family, tuple[Operand, ...]]:
     """The definition of the distribution build(base), which follows the parameters that `base` depends on."""
-    shapes: Any = base._args[1:]
-    return Parametric(partial(_made_from, build, *base._data)), (0.0, 1.0, *shapes)
+    shapes: Any = base.args[1:]
+    return Parametric(partial(_made_from, build, *base.data)), (0.0, 1.0, *shapes)

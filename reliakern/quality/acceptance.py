@@ -43,7 +43,7 @@ class AcceptanceRule:
         fewest = 1 if method == "known" or (not isinstance(factor, Expression) and factor == 0) else 2
         self.specimens = checked_operand("specimens", specimens, fewest, strict=False)
         for setting in self._settings:
-            if isinstance(setting, Expression) and setting._traits & RANDOM:
+            if isinstance(setting, Expression) and setting.traits & RANDOM:
                 raise ValueError(f"a rule may depend on parameters, but {setting} has a variable in it")
 
     def __repr__(self) -> str:

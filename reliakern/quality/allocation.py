@@ -18,7 +18,7 @@ from ..analysis.optimization import OutOfReach, best_design
 from ..model.evaluation import Session
 from ..model.events import Event, checked_event
 from ..model.expressions import Operand, as_expression
-from ..model.graph import Label, unique_names
+from ..model.graph import Label, Op, unique_names
 from ..model.program import Program
 from ..model.substitution import leaves
 from .scenarios import ScenarioAnalysis, Scenarios
@@ -108,9 +108,9 @@ class Layout:
             -float(norm_ppf(checks.fraction("each limit", limits[e]))) if e in limits else None for e in losses
         ]
         names = unique_names([Label((0, 0, 0), event.name) for event in self._events], "level ", "levels")
-        self._index = Index(names, [event._key for event in self._events])
+        self._index = Index(names, [event.key for event in self._events])
         self._analyses = {event: ScenarioAnalysis(event, rtol, rng) for event in self._events}
-        self._whole = Program(list(leaves([self._cost, *self._steps, *self._events], "parameter").values()))
+        self._whole = Program(list(leaves([self._cost, *self._steps, *self._events], Op.PARAMETER).values()))
 
     def evaluate(self, parameters: Mapping[Any, float] | None = None) -> Plan:
         """The plan with these values of the parameters, and their own for any others."""

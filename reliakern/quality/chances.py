@@ -7,7 +7,7 @@ from .. import _checks as checks
 from ..model.events import Event, component, parallel
 from ..model.expressions import Operand, as_expression, linear
 from ..model.families import UniformFamily, special
-from ..model.graph import Node, new_label
+from ..model.graph import Node, Op, new_label
 from ..model.program import checked_operand
 from ..model.variables import Variable
 
@@ -40,7 +40,7 @@ def chance(probability: Operand, name: str | None = None) -> Event:
 
 def probability_of(node: Node) -> Any:
     """The probability of an event from `chance`; None for any other node."""
-    margin = node._args[0]._args if node._op == "component" else ()
+    margin = node.args[0].args if node.op == Op.COMPONENT else ()
     return margin[1] if len(margin) == 2 and isinstance(margin[0], _Draw) else None
 
 

@@ -76,7 +76,7 @@ class Flaws:
     def __init__(self, count: Operand, size: Any) -> None:
         self._count, self._size = checked_operand("count", count, strict=False), checked_variable("size", size)
         self._detections: list[Variable] = []
-        if self._size._traits & PARAMETRIC:
+        if self._size.traits & PARAMETRIC:
             raise ValueError(f"the law of size depends on a parameter, as in {size}; give numbers")
 
     def inspected(self, detection: Any) -> "Flaws":
@@ -100,7 +100,7 @@ class Flaws:
         sizes, weights = self._size._from_normal(_GRID), _STEP * np.exp(-_GRID * _GRID / 2 - LOG_SQRT_2PI)
         terms = [as_expression("the probability for one flaw", f(size)) for size in sizes.tolist()]
         for each in self._detections:
-            if each._traits & PARAMETRIC:
+            if each.traits & PARAMETRIC:
                 terms = [
                     term * np.exp(norm_logcdf(-normal_value(each, x))) for term, x in zip(terms, sizes, strict=True)
                 ]
@@ -123,7 +123,7 @@ class Flaws:
 
     def size(self, name: str | None = None) -> Variable:
         """The size of one that remains."""
-        if any(each._traits & PARAMETRIC for each in self._detections):
+        if any(each.traits & PARAMETRIC for each in self._detections):
             raise ValueError("the size of a remaining flaw cannot follow a parameter of the detection; use failure()")
         return Variable(name, _Undetected(self._size, self._detections) if self._detections else self._size)
 
@@ -158,7 +158,7 @@ class _ToNormal(Function):
 def normal_value(variable: Variable, x: Operand) -> Any:
     """Phi^-1 of the variable's cdf, as a number or an expression."""
     family, (location, scale, *shapes) = variable._definition
-    if any(isinstance(shape, Expression) and shape._traits & RANDOM for shape in shapes):
+    if any(isinstance(shape, Expression) and shape.traits & RANDOM for shape in shapes):
         raise ValueError(f"the shape of the distribution of {variable} depends on other variables; use given= instead")
     return call(_ToNormal(family), (x - location) / scale, *shapes)
 
@@ -193,10 +193,10 @@ def proof_loaded(strength: Any, load: Operand, name: str | None = None) -> Varia
         A new one, to use in place of `strength`.
     """
     base, load = checked_variable("strength", strength), checked_operand("load", load, -math.inf)
-    if base._traits & CORRELATED:
+    if base.traits & CORRELATED:
         raise ValueError(f"{base} is correlated, so the test tells of other variables too; use given=strength > load")
     bound = normal_value(base, load)
-    if isinstance(bound, Expression) and bound._traits & RANDOM:
+    if isinstance(bound, Expression) and bound.traits & RANDOM:
         raise ValueError("the proof load and the law of the strength must not be random; use given=strength > load")
     if not isinstance(bound, Expression) and bound > 30:
         raise ValueError(f"load is {load:g}, which practically no member survives")

@@ -28,7 +28,7 @@ from ..model.diagrams import FALSE, TRUE, Diagram
 from ..model.evaluation import Session
 from ..model.events import Event
 from ..model.expressions import Expression, Parameter, as_expression, linear
-from ..model.graph import COSTLY, PARAMETRIC, Node, in_order, new_label
+from ..model.graph import COSTLY, PARAMETRIC, Node, Op, in_order, new_label
 from ..model.logic import Logic, is_gate
 from ..model.program import Program
 from ..model.substitution import leaves, replacing, substitute
@@ -85,14 +85,14 @@ class Scenarios(Result):
 
 def _separable(event: Event) -> dict[Any, Any]:
     """By key, the chance events that have no variable in common with the rest of the model."""
-    found = {node._key: node for node in in_order([event]) if probability_of(node) is not None}
+    found = {node.key: node for node in in_order([event]) if probability_of(node) is not None}
     found = {
         key: node
         for key, node in found.items()
-        if not node._traits & COSTLY and not any(isinstance(below, Event) for below in in_order(node._args))
+        if not node.traits & COSTLY and not any(isinstance(below, Event) for below in in_order(node.args))
     }
     while True:
-        rest = {node._key for node in in_order([event], lambda node: node._key not in found) if node._op == "normal"}
+        rest = {node.key for node in in_order([event], lambda node: node.key not in found) if node.op == Op.NORMAL}
         entangled = [key for key, node in found.items() if not rest.isdisjoint(leaves([node]))]
         if not entangled:
             return found
@@ -151,16 +151,16 @@ class ScenarioAnalysis:
             )
         # Each conditional pf is a parameter, so that one gradient gives the scenarios' probabilities too.
         conditional = [
-            object.__new__(Parameter)._set("parameter", (), 0.0, PARAMETRIC, new_label(None)) for _ in self._branches
+            Parameter.from_fields(Op.PARAMETER, (), 0.0, PARAMETRIC, new_label(None)) for _ in self._branches
         ]
         terms = [pf * polynomials[branch.root] for pf, branch in zip(conditional, self._branches, strict=True)]
         total: Expression = linear([1.0] * len(terms), terms) if terms else as_expression("pf", 0.0)
-        self._program = Program([total, *probabilities, *leaves([event], "parameter").values()])
+        self._program = Program([total, *probabilities, *leaves([event], Op.PARAMETER).values()])
         self._total, self._probabilities = self._program.slots([total]), self._program.slots(probabilities)
         positions = self._program.parameters.positions
         self._own = [positions[key] for key in self.problem.program.parameters.keys]
         self._conditional, self._names = (
-            [positions[pf._key] for pf in conditional],
+            [positions[pf.key] for pf in conditional],
             [str(node) for node in chances.values()],
         )
 
@@ -168,7 +168,7 @@ class ScenarioAnalysis:
         diagram, pure = self._diagram, set()
         levels = {key: diagram.event(level) for level, key in enumerate(chances)}
         for node in in_order([event]):
-            if node._key in chances or (is_gate(node) and all(id(arg) in pure for arg in node._args)):
+            if node.key in chances or (is_gate(node) and all(id(arg) in pure for arg in node.args)):
                 pure.add(id(node))
         branches: list[_Branch] = []
         waiting: list[tuple[Any, int, Any]] = [((), TRUE, event)]

@@ -15,7 +15,7 @@ from .._results import Named, Result
 from ..analysis.sampling.posterior import sample
 from ..model.evaluation import Session
 from ..model.expressions import Expression, as_expression, linear
-from ..model.graph import Node
+from ..model.graph import Node, Op
 from ..model.program import Program
 from ..model.substitution import leaves
 from .basis import HermiteBasis
@@ -53,24 +53,22 @@ class Chaos(Expression):
         terms = [as_expression("a term", term) for term in basis._products(inputs)]
         coefficients = coefficients.copy()
         coefficients.flags.writeable = False
-        return object.__new__(cls)._set(
-            "chaos", (linear(coefficients.tolist(), terms), *inputs), (basis, coefficients, error)
-        )
+        return cls.from_fields(Op.CHAOS, (linear(coefficients.tolist(), terms), *inputs), (basis, coefficients, error))
 
     @property
     def basis(self) -> HermiteBasis:
         """Its variables are in order of creation."""
-        return self._data[0]
+        return self.data[0]
 
     @property
     def coefficients(self) -> Array:
         """Of the basis, which is scaled to unit variance."""
-        return self._data[1]
+        return self.data[1]
 
     @property
     def error(self) -> float | None:
         """From `project`: what the expansion misses, as a share of the standard deviation. None if that is unknown."""
-        return self._data[2]
+        return self.data[2]
 
     def mean(self) -> float:
         """The mean."""
@@ -83,8 +81,8 @@ class Chaos(Expression):
     def sobol(self) -> SobolIndices:
         """The shares of the variance."""
         shares, has = self.coefficients**2 / (self.std() ** 2 or math.inf), self.basis.indices > 0
-        index = Program(self._args[1:]).normals
-        order = np.argsort([index.positions[next(iter(leaves([each])))] for each in self._args[1:]])
+        index = Program(self.args[1:]).normals
+        order = np.argsort([index.positions[next(iter(leaves([each])))] for each in self.args[1:]])
         return SobolIndices(
             *(Named(index, (shares @ mask)[order].tolist()) for mask in (has * (has.sum(axis=1) == 1)[:, None], has))
         )

@@ -17,6 +17,7 @@ from .._progress import Report, part_of, progress_bar
 from .._results import Result
 from ..model.distributions import Normal
 from ..model.families import NormalFamily
+from ..model.graph import Op
 from ..model.substitution import leaves
 from ..model.variables import Variable
 from .basis import HermiteBasis
@@ -179,7 +180,7 @@ def galerkin(
     standard = [
         each
         for each in inputs
-        if isinstance(each, Variable) and isinstance(each._data[0], NormalFamily) and each._args[0]._op == "normal"
+        if isinstance(each, Variable) and isinstance(each.data[0], NormalFamily) and each.args[0].op == Op.NORMAL
     ]
     if not len(leaves(standard)) == len(inputs) >= d:
         raise ValueError(f"variables must be at least {d} different, independent standard normal variables")

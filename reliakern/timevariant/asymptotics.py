@@ -15,6 +15,7 @@ from ..analysis.planes import log_hazard
 from ..analysis.sorm import second_order
 from ..model.events import Event
 from ..model.expressions import Parameter, as_expression
+from ..model.graph import Op
 from ..model.program import Program
 from ..model.substitution import leaves
 from .processes import Smooth
@@ -88,7 +89,7 @@ def _of_gaussian(critical: _Critical, coupled: bool) -> float:
     """The limit state is solved for the process: b(q, t), with q the other variables."""
     program, event, (motion,) = critical.program, critical.model.event, critical.model.motions
     roles, slot = leaves([event]), program.slots([event])
-    own = next(k for k, key in enumerate(program.normals.keys) if isinstance(roles[key]._data, Smooth))
+    own = next(k for k, key in enumerate(program.normals.keys) if isinstance(roles[key].data, Smooth))
     u, n = np.asarray(next(iter(critical.result.design_points.values())).u), len(roles)
     sign, b, others = math.copysign(1, u[own]), abs(u[own]), [k for k in range(n) if k != own]
 
@@ -147,8 +148,8 @@ def asymptotic_crossings(
     float
     """
     model = RateModel(event, time, parameters)
-    smooth = sum(isinstance(leaf._data, Smooth) for leaf in leaves([event]).values())
-    if event._op != "component" or model.pulses or smooth + bool(model.jumps) != 1:
+    smooth = sum(isinstance(leaf.data, Smooth) for leaf in leaves([event]).values())
+    if event.op != Op.COMPONENT or model.pulses or smooth + bool(model.jumps) != 1:
         raise ValueError("the expansion takes one comparison with one continuous process, or rectangular waves alone")
     critical = _Critical(model, checks.real_number("start", start), checks.positive_number("duration", duration))
     return _of_jumps(critical) if model.jumps else _of_gaussian(critical, coupled)

@@ -14,6 +14,7 @@ from .._core.special import norm_cdf
 from .._errors import warn_of_accuracy
 from .._results import Result
 from ..model.expressions import Expression, as_expression
+from ..model.graph import Op
 from ..model.program import current_value
 from ..model.substitution import leaves
 from ..model.variables import Variable, checked_variable
@@ -65,8 +66,8 @@ def _number(value: Any) -> float:
 
 
 def _pulse_of(load: Any) -> Pulse | None:
-    if isinstance(load, Expression) and load._op == "where" and isinstance(load._args[1], Variable):
-        roles = [leaf._data for leaf in leaves(load._args[:1]).values()]
+    if isinstance(load, Expression) and load.op == Op.WHERE and isinstance(load.args[1], Variable):
+        roles = [leaf.data for leaf in leaves(load.args[:1]).values()]
         return roles[0].pulse if len(roles) == 1 and isinstance(roles[0], Switch) else None
     return None
 
@@ -77,9 +78,9 @@ def _described(load: Any) -> _Load:
             0.0, load.sf, lambda q: load.rate * load.height.sf(q) * (q >= 0), 1 if load.shape == "spike" else 0.5
         )
     pulse = _pulse_of(load)
-    law = load._args[1] if pulse else load
+    law = load.args[1] if pulse else load
     own = list(leaves([law]).values()) if isinstance(law, Variable) else []
-    if len(own) != 1 or not isinstance(role := own[0]._data, Smooth | Jump | Pulse | None):
+    if len(own) != 1 or not isinstance(role := own[0].data, Smooth | Jump | Pulse | None):
         raise TypeError(
             f"{load!r} is no load of its own: give processes or variables as they were made, or use crossing_rate()"
         )

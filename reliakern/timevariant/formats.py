@@ -10,7 +10,7 @@ from .. import _checks as checks
 from .._core.special import norm_logcdf
 from ..model.events import Event, checked_event
 from ..model.expressions import Expression, Operand, linear
-from ..model.graph import Node
+from ..model.graph import Node, Op
 from ..model.implicit import root
 from ..model.profiles import Profiles
 from ..model.program import checked_operand, simplified
@@ -32,8 +32,8 @@ def _leading(event: Event, own: list[Any], direction: list[float], log_hazard: A
     """The loads' standard normals are moved along one direction, so the others stay conditional on the leading one."""
 
     def moved(rise: Any) -> Any:
-        new: dict[Any, Node] = {leaf._key: leaf + share * rise for leaf, share in zip(own, direction, strict=True)}
-        return substitute([event], lambda node: new.get(node._key) if node._op == "normal" else None)[0]
+        new: dict[Any, Node] = {leaf.key: leaf + share * rise for leaf, share in zip(own, direction, strict=True)}
+        return substitute([event], lambda node: new.get(node.key) if node.op == Op.NORMAL else None)[0]
 
     # A load such as suction does harm when it is low. Far moves show that where other limit states hide near ones.
     lows, highs = Profiles(lambda rise: [moved(rise)])(np.array([-4.0, -8, -16, 4, 8, 16])).reshape(2, 3)
@@ -68,22 +68,22 @@ def turkstra(event: Event, duration: float) -> list[Event]:
         raise ValueError("Turkstra's rule cannot take an ergodic sequence; use first_passage()")
     terms: list[Event] = []
     for leaf in normals:
-        role = leaf._data
+        role = leaf.data
         if isinstance(role, Smooth):
             motion, row = role.motion, role.motion.rows[role.place]
-            own = [each for each in normals if isinstance(each._data, Smooth) and each._data.motion is motion]
+            own = [each for each in normals if isinstance(each.data, Smooth) and each.data.motion is motion]
             count = np.log(span * motion.frequency * math.sqrt(row @ motion.spread @ row) / math.tau)
             term = _leading(
-                event, own, [row[each._data.place] for each in own], lambda w, c=count: c - w * w / 2 - norm_logcdf(w)
+                event, own, [row[each.data.place] for each in own], lambda w, c=count: c - w * w / 2 - norm_logcdf(w)
             )
         elif isinstance(role, Jump | Pulse):
-            if sum(each._data is role for each in normals) > 1:
+            if sum(each.data is role for each in normals) > 1:
                 raise ValueError("Turkstra's rule cannot take loads that jump together; use first_passage()")
             base, on = (switched(event, {role: True}), role.share_on) if isinstance(role, Pulse) else (event, 1.0)
             term = _leading(base, [leaf], [1.0], lambda w, r=role: np.log(span * r.rate) + norm_logcdf(-w), on)
         else:
             continue
-        terms.append(term.named(f"{leaf._label.name or f'load {len(terms) + 1}'} leading"))
+        terms.append(term.named(f"{leaf.label.name or f'load {len(terms) + 1}'} leading"))
     if not terms:
         raise ValueError(f"the event {event} has no process in it")
     return terms

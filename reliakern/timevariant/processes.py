@@ -15,7 +15,7 @@ from ..kernels.covariance import checked_covariances
 from ..model.distributions import Normal
 from ..model.expressions import Expression, Operand, linear, where
 from ..model.families import NormalFamily
-from ..model.graph import RANDOM, Node, new_label
+from ..model.graph import RANDOM, Node, Op, new_label
 from ..model.program import checked_operand
 from ..model.substitution import leaves, substitute
 from ..model.variables import Variable, checked_variable, standard_normal
@@ -68,7 +68,7 @@ class Smooth:
 
 
 def _setting(name: str, value: Any) -> Any:
-    if isinstance(value, Expression) and value._traits & RANDOM:
+    if isinstance(value, Expression) and value.traits & RANDOM:
         raise ValueError(f"{name} may depend on time and other parameters, but {value} has a variable in it")
     return checked_operand(name, value, strict=name == "duration" or not isinstance(value, Expression))
 
@@ -78,12 +78,12 @@ def _with_role(variables: Any, role: Any) -> Any:
     old = [checked_variable("variable", each) for each in (variables if several else [variables])]
     known = leaves(old)
     for each in old:
-        if known[each._key]._data is not None:
+        if known[each.key].data is not None:
             raise ValueError(f"{each} is a process already")
-    fresh = {each._key: standard_normal(new_label(each.name), role) for each in old}
-    new = substitute(old, lambda node: fresh.get(node._key) if node._op == "normal" else None)
+    fresh = {each.key: standard_normal(new_label(each.name), role) for each in old}
+    new = substitute(old, lambda node: fresh.get(node.key) if node.op == Op.NORMAL else None)
     for before, after in zip(old, new, strict=True):
-        after._label = fresh[before._key]._label
+        after.label = fresh[before.key].label
     return tuple(new) if several else new[0]
 
 
@@ -253,14 +253,14 @@ def gaussian(
 
 def roles_in(roots: Sequence[Node], kind: Any) -> list[Any]:
     """Those of a kind, each once."""
-    return list(dict.fromkeys(leaf._data for leaf in leaves(roots).values() if isinstance(leaf._data, kind)))
+    return list(dict.fromkeys(leaf.data for leaf in leaves(roots).values() if isinstance(leaf.data, kind)))
 
 
 def switched(event: Node, states: dict[Pulse, bool]) -> Any:
     """The event with some pulses on or off; True or False if that settles it."""
 
     def state(node: Any) -> bool | None:
-        first = next(iter(node._args[0]._args), node._args[0]) if node._op == "component" else None
-        return states.get(first._data.pulse) if first is not None and isinstance(first._data, Switch) else None
+        first = next(iter(node.args[0].args), node.args[0]) if node.op == Op.COMPONENT else None
+        return states.get(first.data.pulse) if first is not None and isinstance(first.data, Switch) else None
 
     return substitute([event], state)[0]

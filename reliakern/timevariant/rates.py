@@ -14,7 +14,7 @@ import numpy as np
 from .._checks import Array
 from ..model.events import Event, checked_event
 from ..model.expressions import Parameter, as_expression
-from ..model.graph import new_label
+from ..model.graph import Op, new_label
 from ..model.logic import Logic
 from ..model.program import Program
 from ..model.substitution import leaves, replacing, substitute
@@ -35,8 +35,8 @@ class _Term(NamedTuple):
 def _renewed(event: Any, role: Any) -> Any:
     if isinstance(event, bool):
         return event
-    fresh = {key: standard_normal(new_label(None), role) for key, leaf in leaves([event]).items() if leaf._data is role}
-    return substitute([event], lambda node: fresh.get(node._key) if node._op == "normal" else None)[0]
+    fresh = {key: standard_normal(new_label(None), role) for key, leaf in leaves([event]).items() if leaf.data is role}
+    return substitute([event], lambda node: fresh.get(node.key) if node.op == Op.NORMAL else None)[0]
 
 
 def _entering(before: Any, after: Any) -> Any:
@@ -58,18 +58,18 @@ class RateModel:
         self.motions = list(dict.fromkeys(role.motion for role in roles_in([event], Smooth)))
         if len(self.pulses) > MOST_INTERMITTENT:
             raise ValueError(f"there are {len(self.pulses)} intermittent loads, and the limit is {MOST_INTERMITTENT}")
-        self.fixed = [key for key, leaf in leaves([event]).items() if leaf._data is None]
+        self.fixed = [key for key, leaf in leaves([event]).items() if leaf.data is None]
         settings = [*(jump.rate for jump in self.jumps), *(motion.frequency for motion in self.motions)]
         steady = [as_expression("rate", each) for pulse in self.pulses for each in (pulse.rate, pulse.duration)]
         nodes = [event, *steady, *(as_expression("rate", each) for each in settings)]
-        self.whole = Program([*leaves(nodes, "parameter").values(), *([time] if isinstance(time, Parameter) else [])])
+        self.whole = Program([*leaves(nodes, Op.PARAMETER).values(), *([time] if isinstance(time, Parameter) else [])])
         self.values = self.whole.parameter_values(changes)
         self.time = None if time is None else self.whole.position("time", time)
         key = None if self.time is None else self.whole.parameters.keys[self.time]
-        if key in leaves(steady, "parameter"):
+        if key in leaves(steady, Op.PARAMETER):
             raise ValueError("the rate and the duration of an intermittent load may not change with time")
         self._nodes = nodes
-        self._clock: Any = leaves(nodes, "parameter").get(key)
+        self._clock: Any = leaves(nodes, Op.PARAMETER).get(key)
         self.is_stationary = self._clock is None
         self._states = [
             dict(zip(self.pulses, on, strict=True)) for on in itertools.product((False, True), repeat=len(self.pulses))
@@ -109,7 +109,7 @@ class RateModel:
 
     def timeline(self, start: float, duration: float) -> Timeline:
         values = dict(zip(self.whole.parameters.keys, self.values.tolist(), strict=True))
-        return Timeline(self._nodes, self._clock._key, values, start, duration)
+        return Timeline(self._nodes, self._clock.key, values, start, duration)
 
     def frozen(self, event: Any, t: Any) -> Any:
         """The event with another expression for time."""

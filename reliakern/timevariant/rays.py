@@ -53,7 +53,7 @@ class Rays:
     """`fixed` are the keys of the variables that keep their values, and `parameters` those of all parameters."""
 
     def __init__(self, event: Event, fixed: list[Any], parameters: list[Any], time: int | None) -> None:
-        problem, roles = Problem(event, None), {key: leaf._data for key, leaf in leaves([event]).items()}
+        problem, roles = Problem(event, None), {key: leaf.data for key, leaf in leaves([event]).items()}
         self.program = program = problem.program
         keys = program.normals.keys
         self._slot, self._branches = program.slots([event]), program.slots(problem.logic.components)

@@ -12,7 +12,7 @@ from .._errors import warn_of_accuracy
 from ..kernels.quadrature import lobatto
 from ..model.events import Event
 from ..model.expressions import where
-from ..model.graph import COSTLY, RANDOM, Node, in_order
+from ..model.graph import COSTLY, RANDOM, Node, Op, in_order
 from ..model.profiles import Profiles
 from ..model.substitution import substitute
 
@@ -29,15 +29,15 @@ def _watched(roots: Sequence[Node], key: Any) -> list[Any]:
     timed: set[int] = set()
     found: dict[int, Any] = {}
     for node in in_order(roots):
-        moving = [arg for arg in node._args if id(arg) in timed]
-        if moving or (node._op == "parameter" and node._key == key):
+        moving = [arg for arg in node.args if id(arg) in timed]
+        if moving or (node.op == Op.PARAMETER and node.key == key):
             timed.add(id(node))
-        if moving and node._traits & RANDOM:
-            found |= {id(arg): arg for arg in moving if not arg._traits & RANDOM}
-            found |= {id(node): node} if node._op == "component" and not node._traits & COSTLY else {}
-    found |= {id(root): root for root in roots if id(root) in timed and not root._traits & RANDOM}
+        if moving and node.traits & RANDOM:
+            found |= {id(arg): arg for arg in moving if not arg.traits & RANDOM}
+            found |= {id(node): node} if node.op == Op.COMPONENT and not node.traits & COSTLY else {}
+    found |= {id(root): root for root in roots if id(root) in timed and not root.traits & RANDOM}
     return [
-        where(node, 1.0, 0.0) if isinstance(node, Event) and not node._traits & RANDOM else node
+        where(node, 1.0, 0.0) if isinstance(node, Event) and not node.traits & RANDOM else node
         for node in list(found.values())[:_MOST_PROFILES]
     ]
 
@@ -52,10 +52,10 @@ class Timeline:
         self, roots: Sequence[Node], key: Any, parameters: Mapping[Any, float], start: float, duration: float
     ) -> None:
         def is_time(node: Node) -> bool:
-            return node._op == "parameter" and node._key == key
+            return node.op == Op.PARAMETER and node.key == key
 
         watched = _watched(roots, key)
-        self._is_random = np.array([bool(node._traits & RANDOM) for node in watched])
+        self._is_random = np.array([bool(node.traits & RANDOM) for node in watched])
         self._profiles = Profiles(lambda t: substitute(watched, lambda node: t if is_time(node) else None), parameters)
         count = _SCANNED_IF_COSTLY if self._profiles.is_costly else _SCANNED
         # Uneven, so that no period hides between the times.

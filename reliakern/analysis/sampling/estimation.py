@@ -16,7 +16,7 @@ from ..._progress import Report, progress_bar, thread_count
 from ..._results import Named, Result
 from ...model.evaluation import Session
 from ...model.events import Event
-from ...model.graph import COSTLY
+from ...model.graph import COSTLY, Op
 from ..problem import Problem, compiled
 from .driver import Effort, Tally
 from .integrand import Integrand
@@ -75,7 +75,7 @@ def default_limit(problem: Problem) -> float:
     """Work is counted, not timed, so results repeat."""
     if problem.program.is_costly:
         return _COSTLY_CALLS
-    calls = sum(node._op == "call" and not node._traits & COSTLY for node in problem.program.nodes)
+    calls = sum(node.op == Op.CALL and not node.traits & COSTLY for node in problem.program.nodes)
     return 1e9 * _NOMINAL_SECONDS / (60 + 15 * problem.size + len(problem.program.nodes) + 300 * calls)
 
 

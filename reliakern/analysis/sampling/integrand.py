@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._checks import Array
 from ..._core.random import normals
-from ...model.graph import Node, in_order
+from ...model.graph import Node, Op, in_order
 from ...model.logic import is_gate
 from ...model.program import Program
 from ..problem import Problem
@@ -73,13 +73,13 @@ class Integrand:
         for component, row in zip(components, margins, strict=True):
             finite = row[np.isfinite(row)]
             scatter = float(np.subtract(*np.percentile(finite, [75, 25]))) if len(finite) else 0.0
-            scales[component._key] = 1 / scatter if scatter > 1e-200 else 1.0
+            scales[component.key] = 1 / scatter if scatter > 1e-200 else 1.0
         new: dict[int, Any] = {}
         for node in in_order([problem.both], is_gate):
             if is_gate(node):
-                new[id(node)] = node._with(tuple(new[id(arg)] for arg in node._args))
+                new[id(node)] = node.with_args(tuple(new[id(arg)] for arg in node.args))
             else:
-                new[id(node)] = object.__new__(Node)._set("linear", (node,), ((scales[node._key],), 0.0))
+                new[id(node)] = Node.from_fields(Op.LINEAR, (node,), ((scales[node.key],), 0.0))
         program = Program([new[id(problem.both)], *problem.extras])
         return program, program.slots([new[id(problem.both)]])
 

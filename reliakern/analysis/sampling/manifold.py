@@ -53,7 +53,7 @@ class Manifold:
             ) from None
         count = len(problem.equalities)
         directions, probes = site.rows[:, ALPHA : ALPHA + problem.size].copy(), 0
-        if kinked := [k for k, equality in enumerate(problem.equalities) if equality._traits & (KINKED | COSTLY)]:
+        if kinked := [k for k, equality in enumerate(problem.equalities) if equality.traits & (KINKED | COSTLY)]:
             probes = min(max(trials, 16), _MOST_VALUES // (count * problem.size))
             around = site.u[:, None] / 2 + 2 * normals(1, 0, probes, problem.size)
             gradients = finder.machine.gradients(problem.program.slots(problem.equalities), around)[1]

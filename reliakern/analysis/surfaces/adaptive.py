@@ -18,6 +18,7 @@ from ..._results import Named, Result
 from ...model.evaluation import Session
 from ...model.events import Event, checked_event
 from ...model.expressions import Expression, Parameter
+from ...model.graph import Op
 from ..form import approximator
 from ..improvement import inverse_form
 from ..own_units import InOwnUnits
@@ -87,12 +88,12 @@ def srq(
     AccuracyWarning
         If the model itself is not near 0 at the last design point.
     """
-    if checked_event("event", event)._op != "component":
+    if checked_event("event", event).op != Op.COMPONENT:
         raise ValueError(f"srq takes one comparison, not the system {event}; use form()")
     for name, value in ("relaxation", relaxation), ("contraction", contraction), ("tolerance", tolerance):
         if not 0 < checks.real_number(name, value) < 1:
             raise ValueError(f"{name} is {value}; it must lie between 0 and 1")
-    model = InOwnUnits(event._args[0])
+    model = InOwnUnits(event.args[0])
     n, center = len(model.means), model.means
     if n > MOST_VARIABLES:
         raise ValueError(f"the model has {n} variables, and the limit of srq is {MOST_VARIABLES}; use form()")
@@ -187,7 +188,7 @@ def amvfo(
     iterations = checks.whole_number("iterations", iterations, 0)
 
     def extreme(tangent: Expression, beta: float) -> tuple[float, Array]:
-        weights, offset = tangent._data
+        weights, offset = tangent.data
         level = Parameter(
             "level of the response", offset + float(np.dot(weights, [v.median() for v in model.variables]))
         )
@@ -197,7 +198,7 @@ def amvfo(
     with Session(executor, max_calls) as session:
         session.tests_noise = False  # the method's point is its count of calls, and it needs only a rough direction
         at_means, betas = model.tangent(model.means), (-norm_ppf(p)).tolist()
-        if not np.any(at_means._data[0]):
+        if not np.any(at_means.data[0]):
             raise ValueError("the response is flat at the means, so it has no direction to follow; use sample()")
         found = [extreme(at_means, beta) for beta in betas]
         points = [point for _, point in found]
