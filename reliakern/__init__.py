@@ -8,20 +8,20 @@ from ._build import __version__, build_info, get_include
 from ._core.special import bvn_cdf, bvn_logcdf, norm_cdf, norm_logcdf, norm_ppf, owens_t
 from ._errors import AccuracyWarning, BudgetError, ConvergenceError, ModelError
 from .analysis.form import form
-from .analysis.improvement import Directions, improvement_directions, inverse_form
-from .analysis.optimization import Design, optimize
+from .analysis.optimization.design import Design, optimize
+from .analysis.optimization.post_optimal import Directions, improvement_directions, inverse_form
 from .analysis.paths import CollapseBounds, branch_and_bound
 from .analysis.probability import probability
 from .analysis.results import DesignPoint, FormResult
-from .analysis.sampling.estimation import Estimate
-from .analysis.sampling.methods import (
+from .analysis.simulation.estimation import Estimate
+from .analysis.simulation.methods import (
     directional_sampling,
     importance_sampling,
     line_sampling,
     monte_carlo,
     subset_simulation,
 )
-from .analysis.sampling.posterior import sample
+from .analysis.simulation.posterior import sample
 from .analysis.sorm import sorm
 from .kernels.daniels import Daniels
 from .kernels.multinormal import MvnGradient, MvnResult, mvn_cdf, mvn_union

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._checks import Array
 from .._core.random import derived_seed, normals
-from .mixtures import Bump, Mixture
+from .simulation.proposal import Bump, Mixture
 
 _SHIFTS = 12
 _MOST_GRID_DIMENSIONS = 2

@@ -15,8 +15,9 @@ from .._checks import Array
 from .._core.diagram import Conditioned
 from .._core.random import derived_seed, normals
 from .._core.workspace import Workspace
+from .._numerics.logspace import log_sum, shares
 from .._progress import Report
-from .mixtures import Bump, Mixture, log_sum, shares
+from .simulation.proposal import Bump, Mixture
 
 _SHIFTS = 12
 _BLOCK = 2048

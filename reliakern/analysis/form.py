@@ -16,12 +16,12 @@ from ..kernels.multinormal import DEFAULT_BUDGET, warn_if_short
 from ..model.evaluation import Session
 from ..model.events import Event
 from ..model.graph import RANDOM
-from .first_order import Approximation
+from .design_point.search import Correction, Finder, Undefined
 from .lone_point import lone_result
 from .planes import Accuracy
 from .problem import Problem, compiled
 from .results import FormResult, result_of, stacked, with_effects
-from .sites import Correction, Finder, Undefined
+from .system_form import Approximation
 
 _MOST_SWEPT = 1_000_000
 

@@ -6,10 +6,10 @@ from .._core.special import norm_logcdf
 from .._errors import ConvergenceError
 from .._results import Named
 from .bounds import CutBounds
-from .linearization import DOUBTFUL_DISTANCE
+from .design_point.linearization import DOUBTFUL_DISTANCE
+from .design_point.search import ALPHA, MULTIPLIER, Finder, Undefined
 from .planes import Structure
 from .results import DesignPoint, FormResult
-from .sites import ALPHA, MULTIPLIER, Finder, Undefined
 
 
 def lone_result(finder: Finder, method: str) -> FormResult | None:

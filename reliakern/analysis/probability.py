@@ -14,17 +14,17 @@ from .._errors import ConvergenceError
 from .._results import Named
 from ..model.evaluation import Session
 from ..model.events import Event
-from .first_order import Approximation
+from .design_point.search import Finder
 from .planes import Accuracy, log_hazard
-from .sampling.driver import Tally, converge
-from .sampling.estimation import Estimate, Estimation, Job
-from .sampling.exploration import Explorer
-from .sampling.integrand import Integrand
-from .sampling.methods import suits_lattice
-from .sampling.points import PointSampler
-from .sampling.sensitivity import log_slopes
-from .sampling.subsets import SubsetSampler
-from .sites import Finder
+from .simulation.driver import Tally, converge
+from .simulation.estimation import Estimate, Estimation, Job
+from .simulation.exploration import Explorer
+from .simulation.integrand import Integrand
+from .simulation.methods import suits_lattice
+from .simulation.points import PointSampler
+from .simulation.sensitivity import log_slopes
+from .simulation.subsets import SubsetSampler
+from .system_form import Approximation
 
 _COMMON, _NEARLY_SURE = math.log(0.1), math.log(0.9)
 

@@ -10,8 +10,8 @@ import numpy as np
 from .._checks import Array
 from .._results import Index, Named, Result
 from .bounds import CutBounds
-from .first_order import Approximation
-from .sites import ALPHA, MULTIPLIER, Finder, Site
+from .design_point.search import ALPHA, MULTIPLIER, Finder, Site
+from .system_form import Approximation
 
 _MOST_EFFECTS = 500
 

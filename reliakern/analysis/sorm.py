@@ -15,10 +15,10 @@ from .._errors import ConvergenceError
 from ..kernels.multinormal import DEFAULT_BUDGET
 from ..model.evaluation import Session
 from ..model.events import Event
+from .design_point.search import ALPHA, LENGTH, MULTIPLIER, Site
 from .form import Approximator, approximator, run
 from .planes import log_hazard
 from .results import FormResult
-from .sites import ALPHA, LENGTH, MULTIPLIER, Site
 
 MOST_VARIABLES = 5000
 _FORMULAS = ("breitung", "hohenbichler", "tvedt")

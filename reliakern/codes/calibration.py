@@ -13,9 +13,9 @@ from .._checks import Array
 from .._errors import ConvergenceError, warn_of_accuracy
 from .._progress import progress_bar
 from .._results import Named, Result, by_name
-from ..analysis.design_space import DesignSpace
 from ..analysis.form import approximator
-from ..analysis.optimization import ticker
+from ..analysis.optimization.design import ticker
+from ..analysis.optimization.design_space import DesignSpace
 from ..analysis.probability import Estimator
 from ..analysis.sorm import second_order
 from ..model.evaluation import Session

@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from .._errors import warn_of_accuracy
-from ..kernels.quadrature import lobatto
+from .._numerics.quadrature import lobatto
 from ..model.events import Event
 from ..model.expressions import Expression, Operand, as_expression, linear, switch
 from ..model.implicit import root

@@ -13,8 +13,8 @@ import numpy as np
 from .. import _checks as checks
 from .._checks import Array
 from .._core.special import norm_cdf
+from .._numerics.roots import Line
 from ..kernels.numerical import NumericalLaw
-from ..kernels.roots import Line
 from ..model.program import checked_operand
 from ..model.variables import Variable, of_family
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._checks import Array
 from .._core.special import norm_logcdf
-from ..kernels.laws import normal_equivalent
+from ..kernels.distributions import normal_equivalent
 from ..model.derived import Exponentiated
 from ..model.distributions import Exponential
 from ..model.expressions import Operand

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from .._checks import Array
-from ..analysis.minimizer import Minimizer, State
+from ..analysis.optimization.sqp import Minimizer, State
 
 _STEP, _ROUGHNESS = 1e-4, 1e-8  # the tables of life are smooth to the first derivative only
 

@@ -13,11 +13,11 @@ from .._core import daniels as core
 from .._core.special import norm_cdf, norm_logcdf, norm_ppf
 from .._core.workspace import Workspace
 from .._errors import warn_of_accuracy
+from .._numerics.roots import Line, bisect_floats, solve_rising
 from .._progress import Report, part_of, progress_bar, run_batch, thread_count
-from .laws import Law, normal_equivalent
+from .distributions import Law, normal_equivalent
 from .numerical import log_density
 from .quantiles import QuantileTable, moments_of
-from .roots import Line, bisect_floats, solve_rising
 from .sums import SumLaw
 
 _CHUNK_VALUES = 2**16

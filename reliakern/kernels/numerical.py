@@ -9,10 +9,10 @@ import numpy as np
 
 from .._checks import Array
 from .._core.special import norm_logcdf, norm_ppf, norm_ppf_log
-from .laws import Law
+from .._numerics.roots import Line, solve_rising
+from .distributions import Law
 from .piecewise import Piecewise
 from .quantiles import QuantileTable, moments_of
-from .roots import Line, solve_rising
 
 _TABULATED_REACH = 30
 

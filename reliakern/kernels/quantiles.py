@@ -8,7 +8,7 @@ import numpy as np
 from numpy.polynomial import hermite_e
 
 from .._checks import Array
-from .laws import Law
+from .distributions import Law
 from .piecewise import REACH, Piecewise
 
 

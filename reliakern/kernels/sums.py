@@ -13,8 +13,8 @@ import numpy as np
 
 from .._checks import Array
 from .._core.special import norm_logcdf
-from .laws import Law, normal_equivalent
-from .roots import Line
+from .._numerics.roots import Line
+from .distributions import Law, normal_equivalent
 
 _REACH = 39
 _ORDER = 8

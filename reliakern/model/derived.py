@@ -8,8 +8,8 @@ import numpy as np
 
 from .._checks import Array
 from .._core.special import norm_logcdf
+from .._numerics.roots import Line
 from ..kernels.numerical import NumericalLaw
-from ..kernels.roots import Line
 from .expressions import Operand
 from .families import Family
 from .graph import PARAMETRIC

@@ -10,10 +10,10 @@ import numpy as np
 
 from .._checks import Array
 from .._core.special import norm_cdf, norm_logcdf, norm_loglogcdf, norm_ppf, norm_ppf_log
-from ..kernels.laws import normal_equivalent
+from .._numerics.roots import bisect_floats
+from ..kernels.distributions import normal_equivalent
 from ..kernels.piecewise import Piecewise
 from ..kernels.quantiles import moments_of
-from ..kernels.roots import bisect_floats
 from .expressions import Expression, call
 from .functions import Function, differences
 

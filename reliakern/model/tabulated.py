@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._checks import Array
-from ..kernels.laws import Law
+from ..kernels.distributions import Law
 from ..kernels.quantiles import QuantileTable
 from .expressions import Expression, call
 from .families import Family

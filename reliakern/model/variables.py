@@ -12,7 +12,7 @@ from .. import _checks as checks
 from .._checks import Array, Seed
 from .._core.special import norm_cdf, norm_logcdf, norm_ppf
 from ..kernels.daniels import Daniels
-from ..kernels.laws import Law
+from ..kernels.distributions import Law
 from .expressions import Expression, Operand, constant, linear
 from .families import Family
 from .graph import PARAMETRIC, RANDOM, Label, Node, Op, new_label

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from .. import _checks as checks
 from .._core.special import norm_cdf
-from ..analysis.sampling.estimation import Estimate
+from ..analysis.simulation.estimation import Estimate
 from ..analysis.surfaces.fragility import Fragility
 from ..inspection import Joint
 from .canvas import axes, legend, named, require

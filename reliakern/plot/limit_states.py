@@ -13,7 +13,7 @@ from .._results import Index
 from ..analysis.form import form
 from ..analysis.problem import compiled
 from ..analysis.results import FormResult
-from ..analysis.sampling.integrand import Integrand
+from ..analysis.simulation.integrand import Integrand
 from ..model.events import Event
 from .canvas import axes, brief, legend, require
 

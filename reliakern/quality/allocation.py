@@ -12,9 +12,9 @@ from .._checks import Seed
 from .._core.random import normals
 from .._core.special import norm_ppf
 from .._results import Index, Named, Result, by_name
-from ..analysis.design_space import Formulas
-from ..analysis.improvement import improvement_directions
-from ..analysis.optimization import OutOfReach, best_design
+from ..analysis.optimization.design import OutOfReach, best_design
+from ..analysis.optimization.design_space import Formulas
+from ..analysis.optimization.post_optimal import improvement_directions
 from ..model.evaluation import Session
 from ..model.events import Event, checked_event
 from ..model.expressions import Operand, as_expression

@@ -14,9 +14,9 @@ import numpy as np
 
 from .._checks import Array
 from .._core.special import bvn_logcdf, norm_logcdf
+from .._numerics.quadrature import log_integrals
+from .._numerics.roots import Line
 from ..kernels.numerical import NumericalLaw
-from ..kernels.quadrature import log_integrals
-from ..kernels.roots import Line
 
 
 def _log_ratio_density(log_ratio: Array, df: float) -> Array:

@@ -10,8 +10,8 @@ from .. import _checks as checks
 from .._checks import Array
 from .._core.special import norm_logcdf, norm_ppf_log
 from .._errors import warn_of_accuracy
+from .._numerics.roots import Line
 from ..kernels.numerical import NumericalLaw
-from ..kernels.roots import Line
 from ..model.derived import Warp, warped
 from ..model.events import Event
 from ..model.expressions import Expression, Operand, as_expression, call, linear

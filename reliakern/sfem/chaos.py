@@ -12,7 +12,7 @@ from .._checks import Array, Seed
 from .._core.random import normals
 from .._progress import progress_bar
 from .._results import Named, Result
-from ..analysis.sampling.posterior import sample
+from ..analysis.simulation.posterior import sample
 from ..model.evaluation import Session
 from ..model.expressions import Expression, as_expression, linear
 from ..model.graph import Node, Op

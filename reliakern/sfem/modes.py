@@ -9,7 +9,7 @@ import numpy as np
 
 from .. import _checks as checks
 from .._checks import Array
-from ..kernels.roots import bisect_floats
+from .._numerics.roots import bisect_floats
 
 MOST_POINTS = 10_000
 

@@ -14,7 +14,7 @@ from .._core import spectral as core
 from .._core.workspace import Workspace
 from .._errors import warn_of_accuracy
 from .._progress import Report, part_of, progress_bar, run_batch, thread_count
-from ..kernels.laws import Law
+from ..kernels.distributions import Law
 from ..kernels.quantiles import QuantileTable, hermite_series
 from .power import Power
 

@@ -11,11 +11,11 @@ from .. import _checks as checks
 from .._checks import Array, Seed
 from .._core.special import norm_ppf
 from .._errors import warn_of_accuracy
+from .._numerics.quadrature import lobatto
 from .._progress import Report, progress_bar
 from .._results import Result
 from ..analysis.cubature import Rule, refined
 from ..analysis.probability import Estimator
-from ..kernels.quadrature import lobatto
 from ..model.evaluation import Session
 from ..model.events import Event, series
 from ..model.expressions import Parameter

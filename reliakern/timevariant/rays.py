@@ -14,7 +14,7 @@ from .._checks import Array
 from .._core.random import normals
 from .._core.special import norm_cdf
 from ..analysis.problem import Problem
-from ..analysis.sampling.crossings import cuts_along
+from ..analysis.simulation.crossings import cuts_along
 from ..model.events import Event
 from ..model.families import special
 from ..model.substitution import leaves

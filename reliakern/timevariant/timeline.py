@@ -9,7 +9,7 @@ import numpy as np
 from .._checks import Array
 from .._core.random import normals
 from .._errors import warn_of_accuracy
-from ..kernels.quadrature import lobatto
+from .._numerics.quadrature import lobatto
 from ..model.events import Event
 from ..model.expressions import where
 from ..model.graph import COSTLY, RANDOM, Node, Op, in_order

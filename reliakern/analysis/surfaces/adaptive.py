@@ -20,7 +20,7 @@ from ...model.events import Event, checked_event
 from ...model.expressions import Expression, Parameter
 from ...model.graph import Op
 from ..form import approximator
-from ..improvement import inverse_form
+from ..optimization.post_optimal import inverse_form
 from ..own_units import InOwnUnits
 from .quadratic import Surface, fit
 

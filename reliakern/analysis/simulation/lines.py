@@ -9,11 +9,11 @@ from ..._checks import Array
 from ..._core.random import derived_seed, normals
 from ..._core.special import norm_cdf
 from ..._errors import warn_of_accuracy
-from ..mixtures import Mixture
 from .crossings import cuts_along
 from .driver import LATTICE_SHIFTS, Sampler, Terms
 from .estimation import Job
 from .integrand import Integrand
+from .proposal import Mixture
 
 _FAR = np.array([2.0, 5, 10, 18, 28])
 _FINEST = 8  # halvings of the grid

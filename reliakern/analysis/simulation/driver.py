@@ -14,9 +14,9 @@ import numpy as np
 
 from ..._checks import Array
 from ..._errors import BudgetError
+from ..._numerics.logspace import log_sum, shares
 from ..._progress import Report
 from ...model.evaluation import Session
-from ..mixtures import log_sum, shares
 
 LATTICE_SHIFTS = 16
 _AIM = 0.9  # of rtol: stopping at the first pass favours errors that were estimated low

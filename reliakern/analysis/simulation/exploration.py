@@ -13,12 +13,13 @@ import numpy as np
 from ..._checks import Array
 from ..._core.random import derived_seed, normals
 from ..._errors import ConvergenceError
+from ..._numerics.logspace import log_sum, shares
 from ...model.diagrams import TooComplex
-from ..linearization import Linearizer
-from ..mixtures import Bump, Mixture, log_sum, shares
-from ..sites import Finder
+from ..design_point.linearization import Linearizer
+from ..design_point.search import Finder
 from .driver import Effort, Tally
 from .integrand import Integrand
+from .proposal import Bump, Mixture
 from .subsets import descend
 
 _MOST_CENTERS = 2000

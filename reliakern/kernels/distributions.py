@@ -8,7 +8,7 @@ import numpy as np
 
 from .._checks import Array
 from .._core.special import norm_cdf, norm_ppf_log
-from .roots import bisect_floats
+from .._numerics.roots import bisect_floats
 
 _NEW_NAMES = {"logsf": "logccdf", "ppf": "icdf", "isf": "iccdf", "std": "standard_deviation"}
 _DOUBTFUL_TAIL = np.log(1e-5)

@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import Array
-from .._core.random import normals
-from .._errors import ConvergenceError
-from ..model.diagrams import FALSE, TRUE, Diagram
-from .planes import Structure, corner
-from .sites import LENGTH, Finder, Literals, Site, Undefined, Unreached
+from ..._checks import Array
+from ..._core.random import normals
+from ..._errors import ConvergenceError
+from ...model.diagrams import FALSE, TRUE, Diagram
+from ..planes import Structure, corner
+from .search import LENGTH, Finder, Literals, Site, Undefined, Unreached
 
 MOST_JOINT_CUTS = 1000
 _FEW_PLANES = 12

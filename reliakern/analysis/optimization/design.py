@@ -10,20 +10,20 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks as checks
-from .._checks import Array
-from .._errors import ConvergenceError, warn_of_accuracy
-from .._progress import progress_bar
-from .._results import Named, Result
-from ..model.evaluation import Session
-from ..model.events import Event, checked_event
-from ..model.expressions import Expression, as_expression
+from ... import _checks as checks
+from ..._checks import Array
+from ..._errors import ConvergenceError, warn_of_accuracy
+from ..._progress import progress_bar
+from ..._results import Named, Result
+from ...model.evaluation import Session
+from ...model.events import Event, checked_event
+from ...model.expressions import Expression, as_expression
+from ..design_point.search import Undefined
+from ..form import Approximator, approximator
+from ..probability import Estimator
+from ..sorm import second_order
 from .design_space import DesignSpace, Formulas
-from .form import Approximator, approximator
-from .minimizer import Minimizer, Smooth, State, is_feasible
-from .probability import Estimator
-from .sites import Undefined
-from .sorm import second_order
+from .sqp import Minimizer, Smooth, State, is_feasible
 
 _MOST_ROUNDS = 30
 

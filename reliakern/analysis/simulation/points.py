@@ -6,9 +6,10 @@ import numpy as np
 
 from ..._checks import Array
 from ..._core.random import derived_seed, normals
-from ..mixtures import Mixture, log_sum
+from ..._numerics.logspace import log_sum
 from .driver import LATTICE_SHIFTS, Sampler, Terms
 from .integrand import Hits, Integrand
+from .proposal import Mixture
 
 
 class PointSampler(Sampler):

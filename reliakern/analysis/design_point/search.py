@@ -6,10 +6,10 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from .._checks import Array
-from .._core.tape import Machine
-from .._errors import ConvergenceError
-from .problem import Branching
+from ..._checks import Array
+from ..._core.tape import Machine
+from ..._errors import ConvergenceError
+from ..problem import Branching
 
 # The columns of the core's planes.
 BETA, LENGTH, MULTIPLIER, ALPHA = range(4)

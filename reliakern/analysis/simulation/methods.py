@@ -10,12 +10,12 @@ from ..._checks import Seed
 from ..._errors import ConvergenceError
 from ...model.evaluation import Session
 from ...model.events import Event
-from ..mixtures import Bump, Mixture
 from .driver import Sampler, Tally, converge
 from .estimation import Estimate, Estimation, Job
 from .exploration import Explorer
 from .lines import DirectionalSampler, LineSampler
 from .points import PointSampler
+from .proposal import Bump, Mixture
 from .subsets import SubsetSampler
 
 MOST_LATTICE_DIMENSIONS = 12  # beyond it, a lattice gains too little on an indicator to pay for its inversions

@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..._checks import Array
-from ..mixtures import log_sum
+from ..._numerics.logspace import log_sum
 from .estimation import Job
 from .integrand import Integrand
 from .points import PointSampler

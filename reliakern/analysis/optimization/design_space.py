@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks as checks
-from .._checks import Array
-from .._results import Index
-from ..model.graph import RANDOM, Node, Op
-from ..model.program import Program
+from ... import _checks as checks
+from ..._checks import Array
+from ..._results import Index
+from ...model.graph import RANDOM, Node, Op
+from ...model.program import Program
 
 
 class Formulas:

@@ -12,8 +12,8 @@ from ..._checks import Array
 from ..._core.random import normals
 from ..._errors import ConvergenceError
 from ...model.graph import COSTLY, KINKED
+from ..design_point.search import ALPHA, Finder
 from ..problem import Problem
-from ..sites import ALPHA, Finder
 
 _MOST_STEPS = 40
 _LONGEST_STEP = 2.0

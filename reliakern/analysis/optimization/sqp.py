@@ -6,9 +6,9 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from .._checks import Array
-from .._core.special import norm_cdf
-from .._errors import ConvergenceError
+from ..._checks import Array
+from ..._core.special import norm_cdf
+from ..._errors import ConvergenceError
 
 Smooth: TypeAlias = Callable[[Array], tuple[Any, Array]]
 

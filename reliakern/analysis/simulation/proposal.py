@@ -5,25 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._checks import Array
-from .._core.special import exp, log, norm_ppf
+from ..._checks import Array
+from ..._core.special import norm_ppf
+from ..._numerics.logspace import log_sum, shares
 
 _NARROWEST = 0.01
 _DEFENSE = 0.2
 _FEW_BUMPS = 16
 _CACHED_VALUES = 2**15
-
-
-def log_sum(terms: Array, axis: int | None = None) -> Array:
-    top = np.max(terms, axis=axis, keepdims=True, initial=-1e300)
-    scaled = terms - top
-    sums = np.sum(exp(np.maximum(scaled, -700, out=scaled), out=scaled), axis=axis)
-    return np.where(sums < 1e-200, -np.inf, log(sums) + np.squeeze(top, axis))
-
-
-def shares(log_terms: Array) -> Array:
-    with np.errstate(under="ignore"):
-        return np.asarray(np.exp(log_terms - log_sum(log_terms)))
 
 
 @dataclass(frozen=True)

@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks as checks
-from .._errors import ConvergenceError
-from .._results import Named, Result
-from ..model.evaluation import Session
-from ..model.events import Event
-from ..model.expressions import Expression, Parameter, as_expression
+from ... import _checks as checks
+from ..._errors import ConvergenceError
+from ..._results import Named, Result
+from ...model.evaluation import Session
+from ...model.events import Event
+from ...model.expressions import Expression, Parameter, as_expression
+from ..design_point.search import Undefined
+from ..form import approximator
+from ..results import FormResult
 from .design_space import Formulas
-from .form import approximator
-from .results import FormResult
-from .sites import Undefined
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -11,10 +11,10 @@ import numpy as np
 
 from .._checks import Array
 from .._core.special import norm_ppf_log
-from .linearization import Linearizer, PlaneSystem
-from .mixtures import log_sum, shares
+from .._numerics.logspace import log_sum, shares
+from .design_point.linearization import Linearizer, PlaneSystem
+from .design_point.search import ALPHA, Finder, Site
 from .planes import Accuracy, Integral, integrate, log_hazard
-from .sites import ALPHA, Finder, Site
 
 _STEP = 3e-4  # in beta, for a difference between two design points
 

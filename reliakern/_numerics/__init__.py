@@ -1,0 +1,1 @@
+"""Numerical mechanisms that know nothing of reliability, one of each kind."""

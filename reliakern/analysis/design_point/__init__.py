@@ -1,0 +1,1 @@
+"""Design points, and the planes that stand for the limit states there."""
