@@ -7,7 +7,7 @@
 #include "sampler.h"
 
 #define VARIANCE_NOISE 2e-14
-#define MOST_VARIANCE_NOISE 1e-9
+#define MAX_VARIANCE_NOISE 1e-9
 
 /* The rows from `settled` on are still open. Row i of the factor is column i of `columns`. */
 typedef struct {
@@ -69,7 +69,7 @@ rki_factor rki_factorize(rk_workspace *workspace, const rki_margins *margins) {
             e.variances[i] -= entry * entry;
             e.means[i] += entry * expected;
             /* A small pivot magnifies rounding, and what is left of a variance must be judged against that. */
-            e.noise[i] = clamp(square(entry / std) * e.noise[pivot], e.noise[i], MOST_VARIANCE_NOISE);
+            e.noise[i] = clamp(square(entry / std) * e.noise[pivot], e.noise[i], MAX_VARIANCE_NOISE);
         }
         for (size_t i = pivot + 1; i < n; i++)
             if (e.variances[i] <= e.noise[i]) settle(&e, i, step + 1);

@@ -6,9 +6,9 @@
 #include "sampler.h"
 
 #define PENDING 16          /* rank-one updates applied together, so that a large matrix is passed over less often */
-#define LEAST_VARIANCE 1e-7 /* of a site's moments, relative to its cavity: the cavity is found by a subtraction */
-#define MOST_SWEEPS 200
-#define MOST_PRUNING_WORK 2e10
+#define MIN_VARIANCE 1e-7 /* of a site's moments, relative to its cavity: the cavity is found by a subtraction */
+#define MAX_SWEEPS 200
+#define MAX_PRUNING_WORK 2e10
 
 typedef struct {
     const rki_margins *box;
@@ -51,7 +51,7 @@ static double update_site(rk_workspace *workspace, approximation *a, size_t i, d
     double variance = row[i];
     if (!(variance > 0 && a->tau[i] * variance < 1)) return 0; /* rounding has used up this margin's variance */
     cavity c = cavity_of(a, i, variance);
-    double new_variance = square(c.std) * greater(c.truncation.variance, LEAST_VARIANCE);
+    double new_variance = square(c.std) * greater(c.truncation.variance, MIN_VARIANCE);
     double move = c.mean + c.std * c.truncation.mean - a->mean[i];
     double tau_step = damping * (1 / new_variance - 1 / variance), pull_step = damping * move / new_variance;
     double growth = 1 + tau_step * variance;
@@ -100,7 +100,7 @@ static double propagate(rk_workspace *workspace, const rki_margins *box) {
     approximation a = {box, memory, memory + n, memory + 2 * n, cov, 0, memory + 3 * n, {0}, 0};
     memcpy(cov, box->corr, n * n * sizeof *cov);
     double largest_move = INFINITY;
-    for (int sweep = 0; sweep < MOST_SWEEPS && largest_move > 1e-8; sweep++) {
+    for (int sweep = 0; sweep < MAX_SWEEPS && largest_move > 1e-8; sweep++) {
         largest_move = 0;
         for (size_t i = 0; i < n; i++)
             largest_move = greater(largest_move, update_site(workspace, &a, i, sweep < 30 ? 1 : 0.5));
@@ -124,7 +124,7 @@ double rki_expectation_propagation(rk_workspace *workspace, const rki_margins *b
     rki_factor factor = rki_factorize(workspace, box);
     bool is_singular = factor.rank < box->n, is_empty = is_singular && !rki_has_interior(workspace, box, &factor);
     /* A site for a limit that the others imply would count it twice. */
-    if (is_singular && !is_empty && square((double)(box->n * factor.rank)) < MOST_PRUNING_WORK) {
+    if (is_singular && !is_empty && square((double)(box->n * factor.rank)) < MAX_PRUNING_WORK) {
         size_t *rows = NEW(workspace, size_t, box->n);
         binding = rki_select(workspace, box, rki_binding_rows(workspace, box, &factor, rows), rows);
     }

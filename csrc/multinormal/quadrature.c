@@ -8,7 +8,7 @@
 #include "../vector/coefficients.h"
 
 #define TOLERANCE 1e-10
-#define MOST_SPLITS 600
+#define MAX_SPLITS 600
 #define FARTHEST 1e9
 #define SHARP 0.25
 
@@ -89,7 +89,7 @@ rki_estimate rki_integrate(rk_workspace *workspace, const rki_integrand *integra
     rki_mark mark = workspace->top;
     rki_range range = integrand->range;
     integration run = {workspace, integrand, thin_steps(integrand->steps, integrand->step_count), 0, NULL};
-    size_t most_rounds = MOST_SPLITS + 40 * run.step_count;
+    size_t most_rounds = MAX_SPLITS + 40 * run.step_count;
     run.panels = NEW(workspace, panel, most_rounds + run.step_count + 1);
 
     double center = clamp(0, range.lower, range.upper), reach = greater(1, 1e-12 * fabs(center));

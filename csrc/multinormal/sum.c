@@ -4,9 +4,9 @@
 #include "term.h"
 
 #define PILOT_POINTS 8
-#define LEAST_POINTS 32 /* for the whole sum */
-#define MOST_POINTS (1u << 28)
-#define MOST_GROWTH 8   /* a round; the variance that a plan rests on is itself rough */
+#define MIN_POINTS 32 /* for the whole sum */
+#define MAX_POINTS (1u << 28)
+#define MAX_GROWTH 8   /* a round; the variance that a plan rests on is itself rough */
 #define KEPT_VALUES 4e6 /* of samplers between rounds, so that memory stays O(n^2) */
 #define AIM 0.85        /* of rtol: stopping at the first pass favours errors that were estimated low */
 #define ERROR_PER_VARIABLE 2e-9
@@ -72,10 +72,10 @@ static bool plan_round(size_t count, const rki_term *terms, const tally *t, doub
         double best_gain = 0, best_cost = 0;
         for (size_t i = 0; i < count; i++) {
             double cost = plan[i] * terms[i].point_cost + (plan[i] == terms[i].points ? terms[i].setup_cost : 0);
-            if (variances[i] > best_gain * cost && cost < work_left && plan[i] < MOST_POINTS)
+            if (variances[i] > best_gain * cost && cost < work_left && plan[i] < MAX_POINTS)
                 best = i, best_gain = variances[i] / cost, best_cost = cost;
         }
-        if (best == count || plan[best] >= (count > 1 ? MOST_GROWTH : 2) * terms[best].points) break;
+        if (best == count || plan[best] >= (count > 1 ? MAX_GROWTH : 2) * terms[best].points) break;
         /* With the budget nearly spent, the terms that could still be doubled no longer matter. */
         if (variances[best] < 1e-3 * forecast / (double)count) break;
         plan[best] *= 2;
@@ -103,7 +103,7 @@ rki_estimate rki_sum_terms(rk_workspace *workspace, const rki_margins *margins, 
     uint32_t *plan = NEW(workspace, uint32_t, count), pilot = PILOT_POINTS;
     size_t open = 0;
     for (size_t i = 0; i < count; i++) open += !terms[i].is_exact;
-    while (open && pilot * open < LEAST_POINTS) pilot *= 2;
+    while (open && pilot * open < MIN_POINTS) pilot *= 2;
     for (size_t i = 0; i < count; i++) {
         if (terms[i].is_exact) continue;
         terms[i].may_twist = open == 1 && !pull;
@@ -120,7 +120,7 @@ rki_estimate rki_sum_terms(rk_workspace *workspace, const rki_margins *margins, 
         /* A box with no sample in it yet has no variance to go by: it gets a hundredth of the budget. */
         for (size_t i = 0; t.is_blind && spent < 0.01 * budget && i < count; i++)
             if (!terms[i].is_exact && terms[i].log_unit == -INFINITY && terms[i].barred.count == 0 &&
-                plan[i] < MOST_POINTS)
+                plan[i] < MAX_POINTS)
                 plan[i] *= 2, goes_on = true;
         workspace->done = lesser(1, greater(spent / budget, t.variance > 0 ? pow(target / t.variance, 0.7) : 0));
         for (size_t i = 0; i < count; i++)

@@ -4,7 +4,7 @@
 
 #include "search.h"
 
-#define MOST_PRODUCTS 40
+#define MAX_PRODUCTS 40
 #define LONGEST_TURN 2.0 /* of a step along the surface */
 
 typedef struct {
@@ -83,7 +83,7 @@ static double solve(const lagrangian *w, double *residual, double share, double 
     rki_project(&s->active, residual);
     memcpy(direction, residual, n * sizeof *direction);
     double squared = dot(n, residual, residual), enough = share * share * squared;
-    for (size_t k = 0; k < MOST_PRODUCTS && k + s->active.size < n && squared > enough; k++) {
+    for (size_t k = 0; k < MAX_PRODUCTS && k + s->active.size < n && squared > enough; k++) {
         bend(w, direction, product);
         add_multiple(n, 1, direction, product);
         rki_project(&s->active, product);

@@ -5,8 +5,8 @@
 
 #include "search.h"
 
-#define MOST_ITERATIONS 200
-#define MOST_HALVINGS 30
+#define MAX_ITERATIONS 200
+#define MAX_HALVINGS 30
 #define SLACK 0.01 /* the weight of a step against the violation that it leaves */
 
 bool rki_search_evaluate(rki_search *s) {
@@ -102,7 +102,7 @@ static bool line_search(rki_search *s, const double *from, const double *step, b
     /* The merit cannot resolve the last, shortest steps. */
     if (length < 1e-5 && move(s, from, 1, step)) return true;
     double share = lesser(1, longest_step(s, from) / length);
-    for (int halving = 0; slope < 0 && halving < MOST_HALVINGS && share * length > s->problem->tolerance;
+    for (int halving = 0; slope < 0 && halving < MAX_HALVINGS && share * length > s->problem->tolerance;
          halving++, share *= 0.5) {
         double needed = start + 0.05 * share * slope;
         if (!move(s, from, share, step)) continue;
@@ -132,14 +132,14 @@ static bool reduce_violation(rki_search *s) {
     rki_nearest_point(s->workspace, &(rki_polyhedron){m, s->problem->equalities, size, normals, bounds}, &active, step);
     double before = violation(s, true), length = magnitude(n, step), share = lesser(1, longest_step(s, from) / length);
     bool better = false;
-    for (int halving = 0; !better && halving < MOST_HALVINGS / 2 && length > 0; halving++, share *= 0.5)
+    for (int halving = 0; !better && halving < MAX_HALVINGS / 2 && length > 0; halving++, share *= 0.5)
         better = move(s, from, share, step) && violation(s, true) < 0.999 * before;
     s->workspace->top = mark;
     return better;
 }
 
 static bool reach_the_set(rki_search *s) {
-    for (int iteration = 0; iteration < MOST_ITERATIONS / 4; iteration++) {
+    for (int iteration = 0; iteration < MAX_ITERATIONS / 4; iteration++) {
         if (!reduce_violation(s) || !rki_search_linearize(s)) return false;
         if (violation(s, false) < 1e-3) return true;
     }
@@ -166,7 +166,7 @@ static rki_descent iterate(rki_search *s, double *from, double *plain, double *n
     rki_polyhedron planes = {s->m, s->problem->equalities, n, s->normals, s->bounds};
     double tolerance = s->problem->tolerance, noise = lesser(1e4 * tolerance, 1e-3), best = INFINITY;
     rki_descent failure = DESCENT_UNREACHED;
-    for (int iteration = 0, idle = 0, restored = 0; iteration < MOST_ITERATIONS && rki_search_linearize(s);
+    for (int iteration = 0, idle = 0, restored = 0; iteration < MAX_ITERATIONS && rki_search_linearize(s);
          iteration++) {
         if (s->history) rki_remember(s);
         double outside = violation(s, false), scale = 1 + magnitude(n, s->u);

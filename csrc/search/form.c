@@ -88,7 +88,7 @@ static int serve(void *data, int32_t function, int order, size_t n, size_t count
 /* Failure lies beyond some plane; or, if the origin fails, short of them all. */
 static double log_probability(rk_workspace *workspace, size_t n, const rki_design_points *found, bool of_failure) {
     size_t count = found->count, width = PLANE_ALPHA + n;
-    double upper[MOST_DESIGN_POINTS], cov[MOST_DESIGN_POINTS * MOST_DESIGN_POINTS];
+    double upper[MAX_DESIGN_POINTS], cov[MAX_DESIGN_POINTS * MAX_DESIGN_POINTS];
     for (size_t k = 0; k < count; k++) {
         const double *plane = found->planes + k * width;
         upper[k] = -fabs(plane[PLANE_BETA]);

@@ -8,12 +8,12 @@
 #define PROBED_AXES ((size_t)16)
 #define PAIRED_AXES ((size_t)4)
 #define RANDOM_PROBES ((size_t)16)
-#define MOST_FRUITLESS 4
+#define MAX_FRUITLESS 4
 
 typedef struct {
     rki_search s;
     rki_design_points *found;
-    double *planes[MOST_DESIGN_POINTS], distances[MOST_DESIGN_POINTS];
+    double *planes[MAX_DESIGN_POINTS], distances[MAX_DESIGN_POINTS];
     double orientation; /* -1 while the complement of a lone inequality is sought */
     bool set_has_points;
     int saddles;
@@ -29,7 +29,7 @@ static void scatter(const rki_search *s, size_t first, size_t count, double fact
 static void keep(explorer *e) {
     rki_search *s = &e->s;
     size_t width = plane_width(s), parameters = s->cone.tape.parameters, k = s->known;
-    if (k == MOST_DESIGN_POINTS) {
+    if (k == MAX_DESIGN_POINTS) {
         e->found->is_incomplete = true;
         return;
     }
@@ -63,7 +63,7 @@ static void descend(explorer *e) {
         keep(e);
         return;
     }
-    if (++e->saddles > 2 * MOST_DESIGN_POINTS) return;
+    if (++e->saddles > 2 * MAX_DESIGN_POINTS) return;
     memcpy(saddle, s->u, n * sizeof *saddle);
     for (int side = -1; side <= 1; side += 2) {
         memcpy(s->u, saddle, n * sizeof *saddle);
@@ -147,7 +147,7 @@ static void probe(explorer *e, const double *point, double radius) {
     bool *inside = NEW(s->workspace, bool, most);
     size_t count = lay_probes(s, point, radius, probes);
     test_probes(s, count, probes, inside);
-    for (int fruitless = 0; fruitless < MOST_FRUITLESS;) {
+    for (int fruitless = 0; fruitless < MAX_FRUITLESS;) {
         size_t best = count, known = s->known;
         double farthest = 0.1;
         for (size_t k = 0; k < count; k++) {
@@ -209,7 +209,7 @@ static void prepare(rk_workspace *workspace, const rki_search_problem *problem, 
     s->normals = NEW(workspace, double, m * n);
     s->by_parameters = NEW(workspace, double, m * parameters);
     s->target = NEW(workspace, double, n);
-    s->known_points = NEW(workspace, double, MOST_DESIGN_POINTS * n);
+    s->known_points = NEW(workspace, double, MAX_DESIGN_POINTS * n);
     s->active = rki_new_active_set(workspace, m, n);
     if (problem->is_costly) s->history = NEW(workspace, double, SECANT_MEMORY * (m + 1) * n);
 }

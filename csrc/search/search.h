@@ -4,7 +4,7 @@
 #include "../polyhedron.h"
 #include "../tape/tape.h"
 
-#define MOST_DESIGN_POINTS 16
+#define MAX_DESIGN_POINTS 16
 
 /* The set where signs[j] g_j <= 0 for all outputs j, with equality in the first `equalities`. If a lone inequality
  * holds at the origin, the points are those of its complement. */

@@ -5,7 +5,7 @@
 #include "../dispatch.h"
 
 #define NO_PIVOT 1e-13    /* of the diagonal: rounding alone */
-#define LEAST_PIVOT 1e-11 /* between the two, rounding would decide the column */
+#define MIN_PIVOT 1e-11 /* between the two, rounding would decide the column */
 #define ASYMMETRY 1e-6
 
 static bool is_hermitian(size_t n, size_t parts, const double *a, double *roots) {
@@ -40,10 +40,10 @@ static bool factor(size_t n, size_t parts, size_t rows, const double *a, const d
         }
         double pivot = row_re[c] += jitter * diagonal, scale = 0;
         row_im[c] = 0;
-        if (pivot > (jitter > 0 ? 0 : LEAST_PIVOT * diagonal)) scale = 1 / sqrt(pivot);
+        if (pivot > (jitter > 0 ? 0 : MIN_PIVOT * diagonal)) scale = 1 / sqrt(pivot);
         else if (fabs(pivot) > NO_PIVOT * diagonal) return false;
         for (size_t j = c; j < n && scale == 0; j++)
-            if (fabs(row_re[j]) + fabs(row_im[j]) > LEAST_PIVOT * roots[c] * roots[j]) return false;
+            if (fabs(row_re[j]) + fabs(row_im[j]) > MIN_PIVOT * roots[c] * roots[j]) return false;
         for (size_t j = c; j < n; j++) row_re[j] *= scale, row_im[j] *= scale;
     }
     return true;

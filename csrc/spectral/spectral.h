@@ -28,7 +28,7 @@ typedef struct {
 void rki_place_coefficients(const rki_phases *phases, const double *amplitudes, const rki_placement *placement,
                             size_t stride, double *out);
 
-#define LEAST_PACKED_HALF 16
+#define MIN_PACKED_HALF 16
 
 /* Each row holds the first `half` bins of a real sequence of twice that length, whose bin `half` is 0. Afterwards its
  * complex inverse transform has the sequence's even terms as its real parts and the odd ones as its imaginary parts.

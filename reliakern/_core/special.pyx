@@ -41,8 +41,8 @@ ctypedef void (*ternary)(size_t, const double *, const double *, const double *,
 
 cdef enum:
     CHUNK = 512
-    MOST_OPERANDS = 4
-    MOST_UFUNCS = 16
+    MAX_OPERANDS = 4
+    MAX_UFUNCS = 16
 
 cdef struct Kernel:
     void *function
@@ -52,8 +52,8 @@ cdef struct Kernel:
 cdef void loop(char **arrays, cnp.npy_intp *sizes, cnp.npy_intp *steps, void *data) noexcept nogil:
     """Hand contiguous chunks to a kernel; strided and broadcast operands pass through buffers."""
     cdef Kernel *kernel = <Kernel *>data
-    cdef double buffers[MOST_OPERANDS][CHUNK]
-    cdef double *chunks[MOST_OPERANDS]
+    cdef double buffers[MAX_OPERANDS][CHUNK]
+    cdef double *chunks[MAX_OPERANDS]
     cdef cnp.npy_intp start = 0, count, i, chunk = CHUNK
     cdef int j, last = kernel.inputs
     # In reduce and accumulate, each result is the next one's input.
@@ -82,9 +82,9 @@ cdef void loop(char **arrays, cnp.npy_intp *sizes, cnp.npy_intp *steps, void *da
 
 # NumPy keeps pointers into these for the life of the process.
 cdef cnp.PyUFuncGenericFunction loops[1]
-cdef char types[MOST_OPERANDS]
-cdef Kernel kernels[MOST_UFUNCS]
-cdef void *kernel_pointers[MOST_UFUNCS]
+cdef char types[MAX_OPERANDS]
+cdef Kernel kernels[MAX_UFUNCS]
+cdef void *kernel_pointers[MAX_UFUNCS]
 cdef int registered = 0
 loops[0] = <cnp.PyUFuncGenericFunction>loop
 types[:] = [cnp.NPY_DOUBLE, cnp.NPY_DOUBLE, cnp.NPY_DOUBLE, cnp.NPY_DOUBLE]

@@ -37,7 +37,7 @@ cdef extern from "spectral/spectral.h" nogil:
         const double *places
         const double *modulation
     enum:
-        LEAST_PACKED_HALF
+        MIN_PACKED_HALF
     void rki_pack_real(size_t, size_t, const double *, double *)
     void rki_draw_phases(const rki_phases *, double *)
     void rki_coefficients(const rki_phases *, const double *, size_t, double *)
@@ -110,7 +110,7 @@ def place_coefficients(
 
 def pack_real(cnp.ndarray twiddles not None, cnp.ndarray bins not None):
     cdef size_t half = len(twiddles)
-    if half < LEAST_PACKED_HALF:
+    if half < MIN_PACKED_HALF:
         raise ValueError("the rows are too short")
     cdef size_t rows = cnp.PyArray_SIZE(bins) // half
     cdef const double *factors = complexes(twiddles, half)

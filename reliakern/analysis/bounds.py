@@ -9,9 +9,9 @@ import numpy as np
 from .._checks import Array
 from .._core.special import bvn_logcdf, norm_logcdf
 from ..kernels.multinormal import mvn_cdf
-from .planes import MOST_LISTED_CUTS, Cuts, Structure
+from .planes import MAX_LISTED_CUTS, Cuts, Structure
 
-_MOST_PAIRED = 40  # of the cuts with several members
+_MAX_PAIRED = 40  # of the cuts with several members
 
 
 class CutBounds:
@@ -38,9 +38,9 @@ class CutBounds:
         return math.exp(log_p - self.log_divisor)
 
     def _ranked(self) -> tuple[Cuts, Array]:
-        cuts = self.structure.cuts(MOST_LISTED_CUTS)
+        cuts = self.structure.cuts(MAX_LISTED_CUTS)
         if cuts is None:
-            raise ValueError(f"the system has more than {MOST_LISTED_CUTS:,} cut sets, too many for bounds")
+            raise ValueError(f"the system has more than {MAX_LISTED_CUTS:,} cut sets, too many for bounds")
         singles = np.array([self._probability(cut) for cut in cuts])
         order = np.argsort(-singles, kind="stable")
         return [cuts[k] for k in order], singles[order]
@@ -55,7 +55,7 @@ class CutBounds:
             limits, alphas = self._signed([cut[0] for cut in cuts])
             pairs = np.exp(bvn_logcdf(limits[:, None], limits, np.clip(alphas @ alphas.T, -1, 1)) - self.log_divisor)
         else:
-            pairs = np.zeros((min(len(cuts), _MOST_PAIRED),) * 2)
+            pairs = np.zeros((min(len(cuts), _MAX_PAIRED),) * 2)
             for j, i in itertools.combinations(range(len(pairs)), 2):
                 pairs[i, j] = self._probability(sorted({*cuts[i], *cuts[j]}))
         pairs = np.tril(pairs, -1)

@@ -8,10 +8,10 @@ import numpy as np
 
 from .._checks import Array
 from .._core.random import derived_seed, normals
-from .simulation.proposal import Bump, Mixture
+from .simulation.proposal import GaussianMixture, MixtureComponent
 
 _SHIFTS = 12
-_MOST_GRID_DIMENSIONS = 2
+_MAX_GRID_DIMENSIONS = 2
 
 
 class Rule(NamedTuple):
@@ -39,7 +39,7 @@ class Rule(NamedTuple):
 
 def normal_rule(d: int, level: int, centers: Sequence[Array] = (), seed: int = 0) -> Rule:
     """Each level doubles the points. `centers` are far places where the function has weight, such as design points."""
-    if d <= _MOST_GRID_DIMENSIONS:
+    if d <= _MAX_GRID_DIMENSIONS:
         step, places = 0.4 / 2 ** (level / max(d, 1)), np.array([np.zeros(d), *centers])
         reach = math.ceil((np.max(np.abs(places), initial=0) + 7.5) / step)
         index = np.indices((2 * reach + 1,) * d).reshape(d, (2 * reach + 1) ** d)
@@ -56,10 +56,14 @@ def normal_rule(d: int, level: int, centers: Sequence[Array] = (), seed: int = 0
     if all(center @ center - x * x < 1 for center, x in zip(centers, along[1:], strict=True)):
         # Centres in a line need no choice among bumps, whose jumps would spoil the lattice.
         stretch = np.array([math.hypot(1.1, np.ptp(along) / 3)])
-        mixture = Mixture([Bump(1.0, (along.min() + along.max()) / 2 * axes[:, 0], axes.T[:1], stretch, 1 + 0.3 / d)])
+        mixture = GaussianMixture(
+            [MixtureComponent(1.0, (along.min() + along.max()) / 2 * axes[:, 0], axes.T[:1], stretch, 1 + 0.3 / d)]
+        )
     else:
         weights, picks = [len(centers) / 2, *[1.0] * len(centers)], 1
-        mixture = Mixture([Bump.at(w, c, 1 + 0.5 / d) for w, c in zip(weights, (0 * far, *centers), strict=True)])
+        mixture = GaussianMixture(
+            [MixtureComponent.at(w, c, 1 + 0.5 / d) for w, c in zip(weights, (0 * far, *centers), strict=True)]
+        )
     z = np.hstack([normals(derived_seed(seed, shift), 0, count, d + picks, True) for shift in range(_SHIFTS)])
     u = mixture.transform(np.vstack([z[0], axes @ z[picks:]]))
     return Rule(u, np.exp(mixture.log_weights(u)) / z.shape[1], np.repeat(np.arange(_SHIFTS), count), True)

@@ -17,12 +17,12 @@ from .._core.random import derived_seed, normals
 from .._core.workspace import Workspace
 from .._numerics.logspace import log_sum, shares
 from .._progress import Report
-from .simulation.proposal import Bump, Mixture
+from .simulation.proposal import GaussianMixture, MixtureComponent
 
 _SHIFTS = 12
 _BLOCK = 2048
 _PILOT = 2048
-_MOST_MODES = 100
+_MAX_MODES = 100
 
 
 class Estimate(NamedTuple):
@@ -63,9 +63,9 @@ def decompose(normals: Array) -> tuple[Array, Array]:
     return vectors[:, kept] * np.sqrt(values[kept]), np.sqrt(variances)
 
 
-def _modes(nodes: NDArray[np.int32], limits: Array, loadings: Array, spreads: Array) -> Mixture:
+def _modes(nodes: NDArray[np.int32], limits: Array, loadings: Array, spreads: Array) -> GaussianMixture:
     """Climbs the integrand from the origin and from each margin's own design point, for ever less blurred margins."""
-    y = np.column_stack([np.zeros(loadings.shape[1]), *(loadings * limits[:, None])[np.argsort(-limits)[:_MOST_MODES]]])
+    y = np.column_stack([np.zeros(loadings.shape[1]), *(loadings * limits[:, None])[np.argsort(-limits)[:_MAX_MODES]]])
     for blur in (0.5, 0.15):
         system = Conditioned(Workspace(), nodes, limits, np.maximum(spreads, blur))
         best, rate, height = y, np.full(y.shape[1], 0.3), np.full(y.shape[1], -np.inf)
@@ -83,7 +83,9 @@ def _modes(nodes: NDArray[np.int32], limits: Array, loadings: Array, spreads: Ar
         if np.all(np.sum((y[:, kept] - y[:, [k]]) ** 2, axis=0) > 0.5):
             kept.append(k)
     weights = shares(height[kept] / 2)
-    return Mixture([Bump.at(weight, y[:, k]) for weight, k in zip(weights, kept, strict=True) if weight > 1e-5])
+    return GaussianMixture(
+        [MixtureComponent.at(weight, y[:, k]) for weight, k in zip(weights, kept, strict=True) if weight > 1e-5]
+    )
 
 
 def many_factors(
@@ -99,7 +101,7 @@ def many_factors(
     system, rank = Conditioned(Workspace(), nodes, limits, spreads), loadings.shape[1]
     mixture = _modes(nodes, limits, loadings, spreads)
 
-    def blocks(density: Mixture, stream: int, start: int, stop: int) -> Iterator[tuple[Array, Array, Array]]:
+    def blocks(density: GaussianMixture, stream: int, start: int, stop: int) -> Iterator[tuple[Array, Array, Array]]:
         for first in range(start, stop, _BLOCK):
             y = density.transform(normals(derived_seed(seed, stream), first, min(_BLOCK, stop - first), rank + 1, True))
             yield y, loadings @ y, density.log_weights(y)

@@ -16,14 +16,14 @@ from ..kernels.multinormal import DEFAULT_BUDGET, warn_if_short
 from ..model.evaluation import Session
 from ..model.events import Event
 from ..model.graph import RANDOM
-from .design_point.search import Correction, Finder, Undefined
+from .design_point.search import Correction, DesignPointSearch, Undefined
 from .lone_point import lone_result
 from .planes import Accuracy
 from .problem import Problem, compiled
 from .results import FormResult, result_of, stacked, with_effects
 from .system_form import Approximation
 
-_MOST_SWEPT = 1_000_000
+_MAX_SWEPT = 1_000_000
 
 
 @dataclass
@@ -39,11 +39,13 @@ class Approximator:
     roughness: float = 0.0  # the standard error of the last beta
     starts: dict[Any, dict[Any, Array]] = field(default_factory=dict)
 
-    def _finder(self, values: Array, split: bool = True) -> Finder:
+    def _finder(self, values: Array, split: bool = True) -> DesignPointSearch:
         branching = self.problem.branching(values, split)
-        return Finder(branching, values, self.explores, self.correction, self.starts.setdefault(branching, {}))
+        return DesignPointSearch(
+            branching, values, self.explores, self.correction, self.starts.setdefault(branching, {})
+        )
 
-    def approximate(self, values: Array, finder: Finder | None = None) -> Approximation:
+    def approximate(self, values: Array, finder: DesignPointSearch | None = None) -> Approximation:
         """A branch may be undefined where it does not apply, so the unsplit limit states are the fall-back."""
         finder = finder or self._finder(values)
         while True:
@@ -112,8 +114,8 @@ def _grid(problem: Problem, parameters: Mapping[Any, ArrayLike] | None) -> Array
         shape = np.broadcast_shapes(*(array.shape for array in arrays.values()))
     except ValueError:
         raise ValueError(f"the arrays in parameters do not broadcast: {[a.shape for a in arrays.values()]}") from None
-    if not 0 < math.prod(shape) <= _MOST_SWEPT:
-        raise ValueError(f"parameters has {math.prod(shape):,} sets of values; give from 1 to {_MOST_SWEPT:,}")
+    if not 0 < math.prod(shape) <= _MAX_SWEPT:
+        raise ValueError(f"parameters has {math.prod(shape):,} sets of values; give from 1 to {_MAX_SWEPT:,}")
     grid = np.tile(program.defaults, (*shape, 1))
     for position, array in arrays.items():
         checks.refuse_entries(program.parameters.names[position], array, ~np.isfinite(array), "give a finite number")

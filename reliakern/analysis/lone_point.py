@@ -7,12 +7,12 @@ from .._errors import ConvergenceError
 from .._results import Named
 from .bounds import CutBounds
 from .design_point.linearization import DOUBTFUL_DISTANCE
-from .design_point.search import ALPHA, MULTIPLIER, Finder, Undefined
+from .design_point.search import ALPHA, MULTIPLIER, DesignPointSearch, Undefined
 from .planes import Structure
 from .results import DesignPoint, FormResult
 
 
-def lone_result(finder: Finder, method: str) -> FormResult | None:
+def lone_result(finder: DesignPointSearch, method: str) -> FormResult | None:
     """None if the problem is of any other kind. The finder remembers its search, so trying costs nothing."""
     problem, program = finder.branching.problem, finder.branching.program
     if not finder.branching.is_lone or (finder.correction is not None and len(finder.values)):

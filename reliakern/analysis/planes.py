@@ -20,7 +20,7 @@ from . import factors
 
 Cuts: TypeAlias = Sequence[tuple[int, ...]]
 
-MOST_LISTED_CUTS = 20_000
+MAX_LISTED_CUTS = 20_000
 _FEW_CUTS = 30
 _MANY_CUTS = 1000
 _FEW_FACTORS = 5
@@ -75,7 +75,7 @@ class Structure:
     def cuts(self, most: int) -> Cuts | None:
         if self._cuts is None and not self._is_vast:
             with contextlib.suppress(TooComplex):
-                self._cuts = self.function[0].implicants(self.function[1], MOST_LISTED_CUTS)
+                self._cuts = self.function[0].implicants(self.function[1], MAX_LISTED_CUTS)
             self._is_vast = self._cuts is None
         return self._cuts if self._cuts is not None and len(self._cuts) <= most else None
 

@@ -14,7 +14,7 @@ from .._errors import ConvergenceError
 from .._results import Named
 from ..model.evaluation import Session
 from ..model.events import Event
-from .design_point.search import Finder
+from .design_point.search import DesignPointSearch
 from .planes import Accuracy, log_hazard
 from .simulation.driver import Tally, converge
 from .simulation.estimation import Estimate, Estimation, Job
@@ -44,7 +44,7 @@ class Estimator(Estimation):
         branching, index = self.problem.branching(values), self.problem.program.parameters
         if not branching.is_flat or not self.problem.size:
             return None
-        finder = Finder(branching, values, False, None, {})
+        finder = DesignPointSearch(branching, values, False, None, {})
         with contextlib.suppress(ConvergenceError, ValueError):
             found = Approximation(finder, True, Accuracy(self.rtol / 2, self.seed, 3.0, report))
             if found.error <= self.rtol and not finder.doubts:

@@ -10,10 +10,10 @@ import numpy as np
 from .._checks import Array
 from .._results import Index, Named, Result
 from .bounds import CutBounds
-from .design_point.search import ALPHA, MULTIPLIER, Finder, Site
+from .design_point.search import ALPHA, MULTIPLIER, DesignPointSearch, LinearizedPoint
 from .system_form import Approximation
 
-_MOST_EFFECTS = 500
+_MAX_EFFECTS = 500
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -114,7 +114,7 @@ def _unit(vector: Any) -> list[float]:
     return [value / length + 0.0 for value in values] if length > 0 else values
 
 
-def _design_points(approximation: Approximation, sites: Sequence[Site]) -> Named[DesignPoint]:
+def _design_points(approximation: Approximation, sites: Sequence[LinearizedPoint]) -> Named[DesignPoint]:
     finder = approximation.finder
     program, components = finder.branching.program, finder.branching.problem.components
     names: list[str] = []
@@ -183,11 +183,11 @@ def result_of(approximation: Approximation, method: str) -> FormResult:
     )
 
 
-def with_effects(result: FormResult, finder: Finder) -> FormResult:
+def with_effects(result: FormResult, finder: DesignPointSearch) -> FormResult:
     program = finder.branching.program
     if not program.is_correlated or not result.design_points:
         return result
-    if len(program.variables.names) > _MOST_EFFECTS:
+    if len(program.variables.names) > _MAX_EFFECTS:
         return replace(result, _effects=Named(Index([], []), []))
     u = np.asarray(min(result.design_points.values(), key=lambda point: abs(point.beta)).u)
     effects = program.by_variables(finder.machine, u, np.nan_to_num(np.asarray(result.alpha)))

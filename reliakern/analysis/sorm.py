@@ -15,12 +15,12 @@ from .._errors import ConvergenceError
 from ..kernels.multinormal import DEFAULT_BUDGET
 from ..model.evaluation import Session
 from ..model.events import Event
-from .design_point.search import ALPHA, LENGTH, MULTIPLIER, Site
+from .design_point.search import ALPHA, LENGTH, MULTIPLIER, LinearizedPoint
 from .form import Approximator, approximator, run
 from .planes import log_hazard
 from .results import FormResult
 
-MOST_VARIABLES = 5000
+MAX_VARIABLES = 5000
 _FORMULAS = ("breitung", "hohenbichler", "tvedt")
 
 
@@ -34,11 +34,11 @@ def _tangents(normals: Array) -> Array:
     return basis
 
 
-def _bends(site: Site, multipliers: Array) -> Array:
+def _bends(site: LinearizedPoint, multipliers: Array) -> Array:
     """Eigenvalues, along the active surfaces, of the sum of the unit limit states' Hessians times the multipliers."""
     n, active = len(site.u), (multipliers != 0) | (np.arange(len(multipliers)) < site.equalities)
-    if n > MOST_VARIABLES:
-        raise ValueError(f"the model has {n} variables, and the limit of sorm is {MOST_VARIABLES}; use probability()")
+    if n > MAX_VARIABLES:
+        raise ValueError(f"the model has {n} variables, and the limit of sorm is {MAX_VARIABLES}; use probability()")
     tangents = _tangents(site.rows[active, ALPHA : ALPHA + n])
     with np.errstate(all="ignore"):
         weights = site.signs * multipliers / site.rows[:, LENGTH]
@@ -70,7 +70,7 @@ def _log_factor(formula: str, beta: float, bends: Array) -> float:
     return first + math.log(ratio) if ratio > 0 else math.nan
 
 
-def _correct(formula: str, site: Site) -> None:
+def _correct(formula: str, site: LinearizedPoint) -> None:
     if len(site.rows) > 1 or site.equalities:
         site.log_weight += float(_log_root(_bends(site, site.rows[:, MULTIPLIER]), 1))
         return

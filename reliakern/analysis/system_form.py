@@ -13,7 +13,7 @@ from .._checks import Array
 from .._core.special import norm_ppf_log
 from .._numerics.logspace import log_sum, shares
 from .design_point.linearization import Linearizer, PlaneSystem
-from .design_point.search import ALPHA, Finder, Site
+from .design_point.search import ALPHA, DesignPointSearch, LinearizedPoint
 from .planes import Accuracy, Integral, integrate, log_hazard
 
 _STEP = 3e-4  # in beta, for a difference between two design points
@@ -22,11 +22,11 @@ _STEP = 3e-4  # in beta, for a difference between two design points
 class _Influence:
     """The derivatives of the result's beta by a site's planes and by its log-weight."""
 
-    def __init__(self, site: Site) -> None:
+    def __init__(self, site: LinearizedPoint) -> None:
         self.slopes, self.weight = np.zeros(len(site.betas)), 0.0
         self.turns: Array | None = None
 
-    def change(self, after: Site, before: Site) -> float:
+    def change(self, after: LinearizedPoint, before: LinearizedPoint) -> float:
         counts = (self.slopes != 0) & np.isfinite(after.betas) & np.isfinite(before.betas)
         change = self.slopes[counts] @ (after.betas[counts] - before.betas[counts])
         if self.turns is not None:
@@ -35,13 +35,13 @@ class _Influence:
 
 
 class Approximation:
-    def __init__(self, finder: Finder, jointly: bool, accuracy: Accuracy) -> None:
+    def __init__(self, finder: DesignPointSearch, jointly: bool, accuracy: Accuracy) -> None:
         self.finder = finder
         self.accuracy = (
             accuracy if finder.branching.problem.given is None else accuracy._replace(rtol=accuracy.rtol / 2)
         )
         self._terms: list[tuple[float, PlaneSystem, Integral]] = []
-        self._weights: list[tuple[float, Site]] = []
+        self._weights: list[tuple[float, LinearizedPoint]] = []
         self.error = 0.0
         problem, linearizer = finder.branching.problem, Linearizer(finder, jointly)
         problem.refuse_censored(finder.values)
@@ -87,8 +87,8 @@ class Approximation:
         return union.log_p + float(log_sum(weighted) - log_sum(plain))
 
     @cached_property
-    def influences(self) -> dict[Site, _Influence]:
-        found: dict[Site, _Influence] = {}
+    def influences(self) -> dict[LinearizedPoint, _Influence]:
+        found: dict[LinearizedPoint, _Influence] = {}
         if math.isinf(self.beta):
             return found
         own_hazard = log_hazard(self.beta, self.log_p)
@@ -154,7 +154,7 @@ class Approximation:
                 )
         return slopes
 
-    def _difference(self, site: Site, influence: _Influence, position: int, rate: float) -> float:
+    def _difference(self, site: LinearizedPoint, influence: _Influence, position: int, rate: float) -> float:
         finder = self.finder
         size = max(abs(finder.values[position]), abs(finder.branching.program.defaults[position])) or 1.0
         step = (30 if finder.is_costly else 1) * _STEP / max(rate, 0.1 / size)

@@ -20,7 +20,7 @@ from .ranges import Ranges, as_ranges
 _SLOWEST = 1e-250  # stands for no growth, so that sums and ratios stay defined
 _ENDLESS = 1e150  # cycles
 _THRESHOLD_DROP = 144 / 190  # for each unit of the stress ratio, after BS PD 6493
-_NODES, _MOST_PANELS = 32, 8
+_NODES, _MAX_PANELS = 32, 8
 
 
 def at_size(quantity: Any, size: Any) -> Any:
@@ -198,9 +198,9 @@ class Crack(Growth):
             nodes, weights = lobatto(_NODES, panels)
             return paces((starts + (1 - starts) * nodes).ravel()).reshape(len(starts), -1) @ weights
 
-        fine, panels = lives(16 * _MOST_PANELS), 1
+        fine, panels = lives(16 * _MAX_PANELS), 1
         with np.errstate(all="ignore"):
-            while (error := np.nan_to_num(abs(lives(panels) / fine - 1)).max()) > 1e-3 and panels < _MOST_PANELS:
+            while (error := np.nan_to_num(abs(lives(panels) / fine - 1)).max()) > 1e-3 and panels < _MAX_PANELS:
                 panels *= 2
         if error > 0.02:
             warn_of_accuracy(f"the geometry changes so sharply with the size that lives are out by {error:.0%}")

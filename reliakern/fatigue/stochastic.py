@@ -14,11 +14,11 @@ from .. import _checks as checks
 from .._checks import Array
 from .._core.special import norm_cdf
 from .._numerics.roots import Line
-from ..kernels.numerical import NumericalLaw
+from ..kernels.numerical import NumericalDistribution
 from ..model.program import checked_operand
 from ..model.variables import Variable, of_family
 
-_LEAST_MIXING = 0.5
+_MIN_MIXING = 0.5
 
 
 def _generator(mixing: float, modes: int) -> tuple[Array, Array]:
@@ -41,7 +41,7 @@ def _standard_moments(mixing: float) -> tuple[float, float, float, float]:
     return mean, math.sqrt(second) / unit, third / second**1.5, fourth / second**2
 
 
-class _Average(NumericalLaw):
+class _Average(NumericalDistribution):
     is_costly = True
 
     def __init__(self, mixing: float) -> None:
@@ -123,7 +123,7 @@ class GrowthProcess:
 
         The cycles must be at least 1/diffusion**2. Next to the ends of its range, a tail below 1e-34 may be given as 0.
         """
-        if (mixing := self._mixing(cycles)) < _LEAST_MIXING:
+        if (mixing := self._mixing(cycles)) < _MIN_MIXING:
             raise ValueError(f"cycles is {cycles:g}, and the least is 1/diffusion**2 = {self.diffusion**-2:g}")
         return of_family(
             name, Variable(None, _Average(mixing))._definition[0], (self.mean * cycles, self.amplitude * cycles)

@@ -28,7 +28,7 @@ from .lives import LONGEST, Lives, tabulated
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(10)
 _FIXED_CUTS = np.array([-7.5, -3.5, -1.5, 0, 1.5, 3.5, 6, 12])  # of the initial size's standard normal value
 _SPREADS = np.array([-6, -2.5, 0, 2.5, 6])  # standard deviations about a size where a weight changes fast
-_MOST_ROWS = 13_000
+_MAX_ROWS = 13_000
 
 
 class Record(NamedTuple):
@@ -269,7 +269,7 @@ class Cohorts:
             result, self.error = attempt(self.rule)
         else:
             result, self.error, self.rule = refined(
-                attempt, self._dimension, self.rtol, _MOST_ROWS, self._centers(values), self.seed
+                attempt, self._dimension, self.rtol, _MAX_ROWS, self._centers(values), self.seed
             )
         return result
 

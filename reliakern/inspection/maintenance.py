@@ -28,8 +28,8 @@ from .joints import Joint
 from .searches import Search
 from .trees import Action, Tree
 
-MOST_INSPECTIONS = 30
-MOST_GRID_PLANS = 20_000
+MAX_INSPECTIONS = 30
+MAX_GRID_PLANS = 20_000
 
 
 class Repair:
@@ -179,8 +179,8 @@ class Maintenance:
         self._cohorts(0)
 
     def _cohorts(self, count: int, qualities: Sequence[float] = ()) -> Cohorts:
-        if checks.whole_number("the number of inspections", count, 0) > MOST_INSPECTIONS:
-            raise ValueError(f"there are {count} inspections, and the limit is {MOST_INSPECTIONS}")
+        if checks.whole_number("the number of inspections", count, 0) > MAX_INSPECTIONS:
+            raise ValueError(f"there are {count} inspections, and the limit is {MAX_INSPECTIONS}")
         extras = [*self._costs.values(), *(each for r in self._repairs for each in (r.cost, r.above, r.initial))]
         # The user's functions may hold parameters too.
         results = [self._law(q) for q in qualities]
@@ -281,9 +281,9 @@ class Maintenance:
         how = checks.measurements("qualities", qualities, 1)
         cohorts, when = self._cohorts(count, how.tolist()), np.unique(checks.measurements("times", times, count))
         total, values = math.comb(len(when), count) * len(how) ** count, cohorts.program.parameter_values(parameters)
-        if not 0 < total <= MOST_GRID_PLANS or np.any((when <= self.joint.time) | (when >= self.life)):
+        if not 0 < total <= MAX_GRID_PLANS or np.any((when <= self.joint.time) | (when >= self.life)):
             raise ValueError(
-                f"the grid has {total:,} plans; it needs from 1 to {MOST_GRID_PLANS:,}, at times within the life"
+                f"the grid has {total:,} plans; it needs from 1 to {MAX_GRID_PLANS:,}, at times within the life"
             )
         target, best = -math.inf if beta is None else checks.real_number("beta", beta), None
         with progress_bar("best_of", progress) as report:

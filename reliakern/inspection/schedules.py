@@ -15,7 +15,7 @@ from ..model.program import checked_operand
 from ..model.variables import checked_variable
 from .joints import Joint
 
-MOST_INSPECTIONS = 40
+MAX_INSPECTIONS = 40
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -76,7 +76,7 @@ def schedule(
     target, life = float(norm_cdf(-checks.real_number("beta", beta))), checked_operand("life", life, joint.time)
     detection, times = checked_variable("detection", detection), list[float]()
     with progress_bar("schedule", progress) as report:
-        while len(times) <= MOST_INSPECTIONS:
+        while len(times) <= MAX_INSPECTIONS:
             cohorts = joint._cohorts(life, rtol, rng, extras=[detection])
             values, grid = cohorts.program.parameter_values(parameters), np.linspace(joint.time, life, 5)
             pf = cohorts.rough_failure(grid, values)
@@ -93,8 +93,8 @@ def schedule(
                 return Schedule(tuple(times), -float(norm_ppf((last + np.sqrt(target)) ** 2)))
             times.append(brentq(excess, joint.time, life, xtol=1e-3 * rtol * (guess - joint.time)))
             joint = joint.no_find(times[-1], detection)
-            if len(times) > 2 and life - times[-1] > 10 * MOST_INSPECTIONS * (times[-1] - times[-2]):
+            if len(times) > 2 and life - times[-1] > 10 * MAX_INSPECTIONS * (times[-1] - times[-2]):
                 break
             if report is not None:
                 report(joint.time / life)
-    raise ValueError(f"it takes more than {MOST_INSPECTIONS} inspections; detect smaller cracks, or lower beta")
+    raise ValueError(f"it takes more than {MAX_INSPECTIONS} inspections; detect smaller cracks, or lower beta")

@@ -15,7 +15,7 @@ from .._core.workspace import Workspace
 from .._errors import warn_of_accuracy
 from .._numerics.roots import Line, bisect_floats, solve_rising
 from .._progress import Report, part_of, progress_bar, run_batch, thread_count
-from .distributions import Law, normal_equivalent
+from .distributions import Distribution, normal_equivalent
 from .numerical import log_density
 from .quantiles import QuantileTable, moments_of
 from .sums import SumLaw
@@ -39,10 +39,14 @@ class Daniels:
     """
 
     def __init__(self, n: int, strength: Any, *, ductile: bool = False) -> None:
-        self._n, self._law, self._ductile = checks.whole_number("n", n, 1), Law("strength", strength), bool(ductile)
+        self._n, self._law, self._ductile = (
+            checks.whole_number("n", n, 1),
+            Distribution("strength", strength),
+            bool(ductile),
+        )
         if self._n > core.MAX_SIZE:
             raise ValueError(f"n is {n:,}, and the limit is {core.MAX_SIZE:,}")
-        self._table = QuantileTable(Law("the bundle", self))
+        self._table = QuantileTable(Distribution("the bundle", self))
 
     @property
     def n(self) -> int:

@@ -20,7 +20,7 @@ def normal_equivalent(log_below: Array, log_above: Array) -> Array:
     return np.where(log_below < log_above, 1.0, -1.0) * norm_ppf_log(np.minimum(log_below, log_above))
 
 
-class Law:
+class Distribution:
     """A continuous distribution of one variable. Its methods take and return arrays, and never warn."""
 
     def __init__(self, name: str, distribution: Any) -> None:

@@ -18,7 +18,7 @@ from .covariance import checked_covariances
 
 DEFAULT_BUDGET = 30.0
 _CHOICES = core.METHODS[:-1]
-_MOST_OUTPUT_VALUES = 2**28
+_MAX_OUTPUT_VALUES = 2**28
 
 Inputs = tuple[Array | None, Array, Array | None, Array]
 
@@ -222,7 +222,7 @@ def _solve(
     most = core.MAX_GRADIENT_SIZE if gradient else core.MAX_UNION_SIZE if some else core.MAX_SIZE
     inputs, batch = _checked_inputs(upper, cov, lower, mean, most)
     n, count = inputs[3].shape[-1], math.prod(batch)
-    if count * (8 + (n + 3) * n * bool(gradient)) > _MOST_OUTPUT_VALUES:
+    if count * (8 + (n + 3) * n * bool(gradient)) > _MAX_OUTPUT_VALUES:
         raise ValueError(f"a batch of shape {batch} needs more than 2 GiB for its results; split it")
     sources = _sources(inputs, batch) if batch else None
     results = np.empty((*batch, 3))

@@ -10,7 +10,7 @@ import numpy as np
 from .._checks import Array
 from .._core.special import norm_logcdf, norm_ppf, norm_ppf_log
 from .._numerics.roots import Line, solve_rising
-from .distributions import Law
+from .distributions import Distribution
 from .piecewise import Piecewise
 from .quantiles import QuantileTable, moments_of
 
@@ -29,7 +29,7 @@ def log_density(to_normal: Callable[[Array], Array], line: Line, x: Array) -> Ar
     return density
 
 
-class NumericalLaw:
+class NumericalDistribution:
     """A subclass gives `log_tail`, and a `line` with the support and a rough centre and spread.
 
     If it `is_costly`, the bulk of the law is tabulated once many values are asked for at a time.
@@ -112,7 +112,7 @@ class NumericalLaw:
 
     @cached_property
     def moments(self) -> tuple[float, float]:
-        return moments_of(QuantileTable(Law("the distribution", self)))
+        return moments_of(QuantileTable(Distribution("the distribution", self)))
 
     def mean(self) -> float:
         return self.moments[0]

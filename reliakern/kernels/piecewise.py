@@ -15,8 +15,8 @@ from .._core import piecewise as core
 REACH = 36
 _CELL = 2
 _DEGREE = core.TERMS - 1
-_MOST_HALVINGS = 24
-_MOST_PIECES = 1024  # in one round of halving
+_MAX_HALVINGS = 24
+_MAX_PIECES = 1024  # in one round of halving
 _NODES = chebyshev.chebpts2(_DEGREE + 1)
 _TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(_NODES, _DEGREE))
 _TO_POWERS = np.array([np.pad(chebyshev.cheb2poly(row), (0, _DEGREE - k)) for k, row in enumerate(np.eye(_DEGREE + 1))])
@@ -32,7 +32,7 @@ class Piecewise:
 
     def _pieces(self, left: float) -> list[Array]:
         lefts, half, before, rows = np.array([left]), _CELL / 2, np.array([np.inf]), []
-        for halving in range(_MOST_HALVINGS + 1):
+        for halving in range(_MAX_HALVINGS + 1):
             x = self.function(lefts[:, None] + half * (_NODES + 1))
             middle = x[:, _DEGREE // 2]
             series = np.sum((x - middle[:, None])[:, None, :] * _TO_CHEBYSHEV, axis=2)
@@ -45,7 +45,7 @@ class Piecewise:
                 | ((error < 1e3 * self.tolerance) & (error > before / 3))
                 | ~np.isfinite(x).any(axis=1)
             )
-            done |= halving == _MOST_HALVINGS or len(lefts) >= _MOST_PIECES
+            done |= halving == _MAX_HALVINGS or len(lefts) >= _MAX_PIECES
             powers = np.sum(series[:, :, None] * _TO_POWERS, axis=1)
             powers[:, 0] += middle
             rows.append(np.column_stack([lefts, np.full(len(lefts), half), powers])[done])

@@ -8,12 +8,12 @@ import numpy as np
 from numpy.polynomial import hermite_e
 
 from .._checks import Array
-from .distributions import Law
+from .distributions import Distribution
 from .piecewise import REACH, Piecewise
 
 
 class QuantileTable(Piecewise):
-    def __init__(self, law: Law) -> None:
+    def __init__(self, law: Distribution) -> None:
         super().__init__(law.from_normal, (law.lower, law.upper), getattr(law.distribution, "tolerance", 1e-11))
         self.law = law
 

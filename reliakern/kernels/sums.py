@@ -14,7 +14,7 @@ import numpy as np
 from .._checks import Array
 from .._core.special import norm_logcdf
 from .._numerics.roots import Line
-from .distributions import Law, normal_equivalent
+from .distributions import Distribution, normal_equivalent
 
 _REACH = 39
 _ORDER = 8
@@ -51,7 +51,7 @@ def _rising(x: Array, y: Array) -> tuple[Array, Array]:
 class SumLaw:
     """Values are held as the coordinate y of their mean over the terms, which maps the support to the line."""
 
-    def __init__(self, law: Law, n: int, step: float) -> None:
+    def __init__(self, law: Distribution, n: int, step: float) -> None:
         self.law, self.n, self._step = law, n, step
         self._z = np.arange(-_REACH, _REACH + step / 2, step)
         self._line = Line(law.lower, law.upper, law.median, float(np.diff(law.from_normal(np.array([-0.5, 0.5])))[0]))

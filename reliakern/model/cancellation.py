@@ -5,13 +5,13 @@ from typing import Any
 
 from .graph import RANDOM, Node, Op, in_order
 
-_MOST_NODES = 3000
+_MAX_NODES = 3000
 
 
 def cancels(root: Node) -> bool:
     """Each node becomes a weighted sum of terms, and terms that are built alike get one number."""
     nodes = in_order([root])
-    if len(nodes) > _MOST_NODES:
+    if len(nodes) > _MAX_NODES:
         return False
     sums: dict[int, dict[int, float]] = {}
     numbers: dict[Any, int] = {"one": 0}

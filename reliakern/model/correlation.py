@@ -16,7 +16,7 @@ from .functions import Function
 from .graph import CORRELATED, new_label
 from .variables import Variable, standard_normal
 
-MOST_CORRELATED = 2000
+MAX_CORRELATED = 2000
 
 
 def _series(family: Family, shapes: Sequence[float]) -> Array:
@@ -140,8 +140,8 @@ def correlate(variables: Iterable[Variable], matrix: ArrayLike) -> tuple[Variabl
             raise TypeError(f"variables must hold basic variables, not {variable!r:.60}")
         if not math.isfinite(variable.std()):
             raise ValueError(f"{variable} has no finite variance, so it cannot have a correlation")
-    if len(set(old)) < len(old) or not 0 < len(old) <= MOST_CORRELATED:
-        raise ValueError(f"variables must hold from 1 to {MOST_CORRELATED} variables, each once")
+    if len(set(old)) < len(old) or not 0 < len(old) <= MAX_CORRELATED:
+        raise ValueError(f"variables must hold from 1 to {MAX_CORRELATED} variables, each once")
     nataf = _Nataf(old, checked_correlations("matrix", matrix, len(old)))
     factor = nataf.factor(tuple(nataf.laws[i][place] for i, place in nataf.free))
     shapes = [old[i]._definition[1][place - 1] for i, place in nataf.free]

@@ -9,7 +9,7 @@ import numpy as np
 from .._checks import Array
 from .._core.special import norm_logcdf
 from .._numerics.roots import Line
-from ..kernels.numerical import NumericalLaw
+from ..kernels.numerical import NumericalDistribution
 from .expressions import Operand
 from .families import Family
 from .graph import PARAMETRIC
@@ -83,7 +83,7 @@ class Exponentiated(Family):
         return super().moments(*shapes) if self.has_moments else (math.inf, math.inf)
 
 
-class _Mixture(NumericalLaw):
+class _Mixture(NumericalDistribution):
     def __init__(self, weights: Array, parts: Sequence[Variable]) -> None:
         self.parts = [(weight, part) for weight, part in zip(weights.tolist(), parts, strict=True) if weight > 0]
         supports = np.array([part.support() for _, part in self.parts])

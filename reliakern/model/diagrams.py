@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 FALSE, TRUE = 0, 1
-MOST_STEPS = 2_000_000
+MAX_STEPS = 2_000_000
 
 Steps: TypeAlias = Generator[tuple[int, ...], int, int]
 
@@ -16,7 +16,7 @@ Steps: TypeAlias = Generator[tuple[int, ...], int, int]
 class TooComplex(ValueError):
     def __init__(self) -> None:
         super().__init__(
-            f"the system's logic takes more than {MOST_STEPS:,} steps to put in order; list events that share "
+            f"the system's logic takes more than {MAX_STEPS:,} steps to put in order; list events that share "
             "components side by side, or use probability(), which needs no decision diagram"
         )
 
@@ -32,7 +32,7 @@ def _unrolled(step: Callable[..., Steps], known: dict[tuple[int, ...], int], *ar
             wanted = stack[-1][1].send(answer)
         except StopIteration as finished:
             answer = known[stack.pop()[0]] = finished.value
-            if len(known) > MOST_STEPS:
+            if len(known) > MAX_STEPS:
                 raise TooComplex from None
         else:
             answer = known.get(wanted)

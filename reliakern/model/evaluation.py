@@ -11,9 +11,9 @@ from .. import _checks as checks
 from .._checks import Array
 from .._errors import BudgetError, ModelError
 
-MOST_REMEMBERED = 1_000_000
-_MOST_TASKS = 64
-_LEAST_VECTOR = 1024
+MAX_REMEMBERED = 1_000_000
+_MAX_TASKS = 64
+_MIN_VECTOR = 1024
 
 Point = tuple[float, ...]
 
@@ -107,7 +107,7 @@ class Evaluator:
 
     def _compute(self, new: list[Point], found: dict[Point, Any], session: Session) -> None:
         """The batches do not depend on the executor, so neither do the results."""
-        size = max(-(-len(new) // _MOST_TASKS), _LEAST_VECTOR if self.vectorized else 1)
+        size = max(-(-len(new) // _MAX_TASKS), _MIN_VECTOR if self.vectorized else 1)
         batches = [new[start : start + size] for start in range(0, len(new), size)]
         failure: tuple[list[Point], BaseException | None] | None = None
         runs = self._run(batches, session.executor)
@@ -118,7 +118,7 @@ class Evaluator:
                     failure = failure or ([point], None)
                     continue
                 found[point] = value = row[0] if self.width == 1 else row
-                if type(self.memory) is not Memory or len(self.memory) < MOST_REMEMBERED:
+                if type(self.memory) is not Memory or len(self.memory) < MAX_REMEMBERED:
                     self.memory[point] = value
             if error is not None and not (failure and isinstance(error, Exception)):
                 failure = batch if self.vectorized else batch[len(done) : len(done) + 1] or batch[-1:], error

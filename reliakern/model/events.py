@@ -8,7 +8,7 @@ from .graph import Label, Node, Op, new_label
 from .logic import Logic
 from .text import describe
 
-MOST_SETS = 1_000_000
+MAX_SETS = 1_000_000
 
 
 class Event(Node):
@@ -67,9 +67,9 @@ class Event(Node):
 
     def _minimal_sets(self, occurs: bool) -> list[tuple["Event", ...]]:
         logic = Logic(self)
-        sets = logic.minimal_sets(occurs, MOST_SETS)
+        sets = logic.minimal_sets(occurs, MAX_SETS)
         if sets is None:
-            raise ValueError(f"there are more than {MOST_SETS:,} minimal sets; form and probability do not need them")
+            raise ValueError(f"there are more than {MAX_SETS:,} minimal sets; form and probability do not need them")
         members: dict[int, Any] = dict(enumerate(logic.components, 1))
         members |= {-number: ~component for number, component in members.items()}
         return [tuple(members[literal if occurs else -literal] for literal in literals) for literals in sets]

@@ -17,7 +17,7 @@ from .text import describe
 
 Operand: TypeAlias = Union["Expression", float]
 
-_MOST_MULTIPLIED_POWER = 16
+_MAX_MULTIPLIED_POWER = 16
 
 
 def _binary(function: Callable[[Any, Any], Any], swapped: bool = False) -> Callable[["Expression", Any], Any]:
@@ -79,7 +79,7 @@ def _power(base: Any, exponent: Operand) -> "Expression":
     if not isinstance(exponent, Expression):
         if exponent == 0.5:
             return node(Op.SQRT, (base,))
-        if exponent.is_integer() and 1 <= exponent <= _MOST_MULTIPLIED_POWER:
+        if exponent.is_integer() and 1 <= exponent <= _MAX_MULTIPLIED_POWER:
             result: Expression = base
             for digit in f"{int(exponent):b}"[1:]:
                 result = result * result * base if digit == "1" else result * result

@@ -18,7 +18,7 @@ from .expressions import Expression, call
 from .functions import Function, differences
 
 LOG_SQRT_2PI = 0.5 * math.log(2 * math.pi)
-_LEAST_TABULATED = 256
+_MIN_TABULATED = 256
 _POSITIVE, _UNIT = (0.0, math.inf), (0.0, 1.0)
 
 
@@ -276,7 +276,7 @@ class _WithShapes(Function):
         return np.vstack([x, np.outer(self.shapes, np.ones(x.shape[1]))])
 
     def values(self, x: Array) -> Array:
-        return self._table(x[0]) if x.shape[1] >= _LEAST_TABULATED else self.family.values(self._rows(x))
+        return self._table(x[0]) if x.shape[1] >= _MIN_TABULATED else self.family.values(self._rows(x))
 
     def slopes(self, x: Array) -> Array:
         return self.family._by_normal(self._rows(x), self.values(x))[0][None]

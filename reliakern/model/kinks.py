@@ -13,7 +13,7 @@ from .intervals import RISING, Interval, bounds, hull
 from .logic import is_gate
 
 _SPARE_BRANCHES = 64  # beyond the number of operands: a sum of kinks doubles the count with each
-_MOST_DEPTH = 100
+_MAX_DEPTH = 100
 
 
 class _TooMany(Exception):
@@ -79,7 +79,7 @@ class Splitter:
             return event
 
     def _event(self, event: Any, depth: int) -> Any:
-        if depth > _MOST_DEPTH:
+        if depth > _MAX_DEPTH:
             raise _TooMany
         if is_gate(event):
             return event.with_args(tuple(self._event(arg, depth + 1) for arg in event.args))

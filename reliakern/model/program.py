@@ -18,7 +18,7 @@ from .graph import CORRELATED, COSTLY, PARAMETRIC, RANDOM, Label, Node, Op, in_o
 _LEAST = sys.float_info.min
 _NEGATION, _STRICT = ((-1.0,), _LEAST), ((1.0,), _LEAST)
 _LINEAR, _CALL = OPERATIONS["linear"], OPERATIONS["call"]
-MOST_NODES = 5_000_000
+MAX_NODES = 5_000_000
 
 
 class Program:
@@ -30,8 +30,8 @@ class Program:
 
     def __init__(self, roots: Sequence[Node]) -> None:
         self.nodes = in_order(roots)
-        if len(self.nodes) > MOST_NODES:
-            raise ValueError(f"the model has {len(self.nodes):,} operations, and the limit is {MOST_NODES:,}")
+        if len(self.nodes) > MAX_NODES:
+            raise ValueError(f"the model has {len(self.nodes):,} operations, and the limit is {MAX_NODES:,}")
         self.is_costly = any(root.traits & COSTLY for root in roots)
         self.is_correlated = any(root.traits & CORRELATED for root in roots)
         self.functions: list[Function] = []

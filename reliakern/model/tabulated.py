@@ -7,20 +7,20 @@ from typing import Any
 import numpy as np
 
 from .._checks import Array
-from ..kernels.distributions import Law
+from ..kernels.distributions import Distribution
 from ..kernels.quantiles import QuantileTable
 from .expressions import Expression, call
 from .families import Family
 from .functions import Function
 from .graph import RANDOM
 
-_MOST_KEPT = 64
+_MAX_KEPT = 64
 
 
 class Tabulated(Family, Function):
     name = "quantile"
 
-    def __init__(self, law: Law) -> None:
+    def __init__(self, law: Distribution) -> None:
         self.law, self.table = law, QuantileTable(law)
         self.support = self.bounds = (law.lower, law.upper)
 
@@ -58,9 +58,9 @@ class Parametric(Family, Function):
     def _at(self, *shapes: float) -> Tabulated:
         family = self._known.get(shapes)
         if family is None:
-            if len(self._known) >= _MOST_KEPT:
+            if len(self._known) >= _MAX_KEPT:
                 self._known.clear()
-            family = self._known[shapes] = Tabulated(Law("the distribution", self.make(*shapes)))
+            family = self._known[shapes] = Tabulated(Distribution("the distribution", self.make(*shapes)))
         return family
 
     def _quantiles(self, x: Array, order: int) -> Array:

@@ -3,7 +3,7 @@
 from .graph import Node, Op
 
 _SYMBOLS = {"multiply": " * ", "divide": " / ", "power": " ** "}
-_MOST_ARGUMENTS = 6
+_MAX_ARGUMENTS = 6
 _DEPTH = 4
 
 
@@ -28,8 +28,8 @@ def describe(node: Node, depth: int = _DEPTH, enclosed: bool = False) -> str:
     if depth == 0:
         return "..."
     infix = op in _SYMBOLS or op in (Op.LINEAR, Op.NOT) or (op == Op.GATE and data in (1, count))
-    parts = [describe(arg, depth - 1, infix) for arg in node.args[:_MOST_ARGUMENTS]]
-    parts += ["..."] * (count > _MOST_ARGUMENTS)
+    parts = [describe(arg, depth - 1, infix) for arg in node.args[:_MAX_ARGUMENTS]]
+    parts += ["..."] * (count > _MAX_ARGUMENTS)
     if op == Op.LINEAR:
         text = _sum([*zip(data[0], parts, strict=False), *[(data[1], "")] * (abs(data[1]) > 1e-300)])
     elif op in _SYMBOLS:

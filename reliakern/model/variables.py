@@ -12,7 +12,7 @@ from .. import _checks as checks
 from .._checks import Array, Seed
 from .._core.special import norm_cdf, norm_logcdf, norm_ppf
 from ..kernels.daniels import Daniels
-from ..kernels.distributions import Law
+from ..kernels.distributions import Distribution
 from .expressions import Expression, Operand, constant, linear
 from .families import Family
 from .graph import PARAMETRIC, RANDOM, Label, Node, Op, new_label
@@ -49,7 +49,7 @@ class Variable(Expression):
         elif isinstance(distribution, Daniels) and getattr(distribution._law.distribution, "traits", 0) & PARAMETRIC:
             self._define(label, *built_on(distribution._law.distribution, distribution._with))
         else:
-            self._define(label, Tabulated(Law("distribution", distribution)), (0.0, 1.0))
+            self._define(label, Tabulated(Distribution("distribution", distribution)), (0.0, 1.0))
 
     def _define(
         self, label: Label, family: Family, parameters: tuple[Operand, ...], z: Expression | None = None
@@ -163,7 +163,7 @@ def checked_variable(name: str, value: Any) -> Variable:
     """A SciPy distribution becomes a variable."""
     if isinstance(value, Expression) and not isinstance(value, Variable):
         raise TypeError(f"{name} must be a basic variable or a distribution, not the expression {value}")
-    return value if isinstance(value, Variable) else of_family(None, Tabulated(Law(name, value)), (0.0, 1.0))
+    return value if isinstance(value, Variable) else of_family(None, Tabulated(Distribution(name, value)), (0.0, 1.0))
 
 
 def of_family(name: str | None, family: Family, parameters: tuple[Operand, ...]) -> Variable:

@@ -11,7 +11,7 @@ from ..spectral import Field
 from ..spectral.spectra import Convention, as_function, evaluate
 from .canvas import LITERAL, axes, legend, named, require
 
-_MOST_PATHS = 1000
+_MAX_PATHS = 1000
 
 
 def paths(times: ArrayLike, samples: ArrayLike, *, names: Any = None, ax: Axes | None = None) -> Axes:
@@ -32,8 +32,8 @@ def paths(times: ArrayLike, samples: ArrayLike, *, names: Any = None, ax: Axes |
     Axes
     """
     t, values = checks.finite_array("times", times), checks.finite_array("samples", samples)
-    if t.ndim != 1 or values.shape[-1:] != t.shape or values.ndim > 3 or not 0 < values.size <= _MOST_PATHS * len(t):
-        raise ValueError(f"samples has shape {values.shape}; give 1 to {_MOST_PATHS} paths of {t.size} points")
+    if t.ndim != 1 or values.shape[-1:] != t.shape or values.ndim > 3 or not 0 < values.size <= _MAX_PATHS * len(t):
+        raise ValueError(f"samples has shape {values.shape}; give 1 to {_MAX_PATHS} paths of {t.size} points")
     values = values if values.ndim == 3 else values.reshape(-1, 1, len(t))
     count, gap = values.shape[1], float(f"{1.05 * np.ptp(values) or 1:.2g}")
     labels = [str(each) for each in (range(1, count + 1) if names is None else names)]

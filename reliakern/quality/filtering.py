@@ -16,7 +16,7 @@ from .._checks import Array
 from .._core.special import bvn_logcdf, norm_logcdf
 from .._numerics.quadrature import log_integrals
 from .._numerics.roots import Line
-from ..kernels.numerical import NumericalLaw
+from ..kernels.numerical import NumericalDistribution
 
 
 def _log_ratio_density(log_ratio: Array, df: float) -> Array:
@@ -103,7 +103,7 @@ class Filter:
         return self
 
 
-class FilteredValue(NumericalLaw):
+class FilteredValue(NumericalDistribution):
     """The lot's mean plus `own` times sigma times a standard normal: 1 for a strength, and 0 for the mean."""
 
     def __init__(self, passing: Filter, own: float) -> None:
@@ -126,7 +126,7 @@ class FilteredValue(NumericalLaw):
         return super().moments if self.passing.df > 1 else (math.nan, math.inf)
 
 
-class FilteredSpread(NumericalLaw):
+class FilteredSpread(NumericalDistribution):
     """The lot's sigma, or the standard deviation that the rule saw."""
 
     is_costly = True

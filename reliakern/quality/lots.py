@@ -25,7 +25,7 @@ from .filtering import Filter, FilteredSpread, FilteredValue
 if TYPE_CHECKING:
     from .normal_gamma import NormalGamma
 
-MOST_STRENGTHS = 100_000
+MAX_STRENGTHS = 100_000
 
 
 class Lot(NamedTuple):
@@ -111,8 +111,8 @@ class Population:
         Lot
         """
         prior = self._prior
-        if checks.whole_number("count", count, 0) > MOST_STRENGTHS:
-            raise ValueError(f"count is {count:,}, and the limit is {MOST_STRENGTHS:,}")
+        if checks.whole_number("count", count, 0) > MAX_STRENGTHS:
+            raise ValueError(f"count is {count:,}, and the limit is {MAX_STRENGTHS:,}")
         shift, ratio = self._chain(str(new_label(name, optional=False).name))
         mean, std = prior.mean + prior.std * shift, prior.std * ratio
         make = (

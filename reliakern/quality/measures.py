@@ -11,7 +11,7 @@ from .._checks import Array
 from .._core.special import norm_logcdf, norm_ppf_log
 from .._errors import warn_of_accuracy
 from .._numerics.roots import Line
-from ..kernels.numerical import NumericalLaw
+from ..kernels.numerical import NumericalDistribution
 from ..model.derived import Warp, warped
 from ..model.events import Event
 from ..model.expressions import Expression, Operand, as_expression, call, linear
@@ -26,7 +26,7 @@ _STEP = 1 / 50
 _GRID = np.arange(-8.5, 12, _STEP)  # of the flaws' standard normal value; the largest matter most
 
 
-class _Undetected(NumericalLaw):
+class _Undetected(NumericalDistribution):
     """The density of the size times the probability of a miss, summed on panels of its standard normal value."""
 
     def __init__(self, size: Variable, detection: list[Variable]) -> None:

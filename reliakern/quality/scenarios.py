@@ -34,7 +34,7 @@ from ..model.program import Program
 from ..model.substitution import leaves, replacing, substitute
 from .chances import probability_of
 
-MOST_SCENARIOS = 2048
+MAX_SCENARIOS = 2048
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -180,10 +180,8 @@ class ScenarioAnalysis:
             switch = next((node for node in nodes if id(node) in pure), None)
             if switch is None:
                 branches.append(_Branch(states, root, rest, self.problem.program, options))
-                if len(branches) > MOST_SCENARIOS:
-                    raise ValueError(
-                        f"there are more than {MOST_SCENARIOS} scenarios; use probability() and optimize()"
-                    )
+                if len(branches) > MAX_SCENARIOS:
+                    raise ValueError(f"there are more than {MAX_SCENARIOS} scenarios; use probability() and optimize()")
                 continue
             holds = Logic(switch).build(diagram, levels)
             for state in True, False:

@@ -11,12 +11,12 @@ from numpy.typing import ArrayLike
 from .. import _checks as checks
 from .._checks import Array
 
-MOST_TERMS, MOST_ORDER = 20_000, 30
+MAX_TERMS, MAX_ORDER = 20_000, 30
 
 
 def _triple(a: Any, j: Any, m: Any) -> Array:
     """E[psi_a psi_j psi_m] in one variable, for j + m - a even and each at most the sum of the others."""
-    half, factorials = (a + j + m) // 2, np.cumprod([1.0, *range(1, 4 * MOST_ORDER)])
+    half, factorials = (a + j + m) // 2, np.cumprod([1.0, *range(1, 4 * MAX_ORDER)])
     return np.sqrt(factorials[a] * factorials[j] * factorials[m]) / (
         factorials[half - a] * factorials[half - j] * factorials[half - m]
     )
@@ -46,10 +46,10 @@ class HermiteBasis:
             checks.whole_number("dimension", dimension, 1),
             checks.whole_number("order", order, 0),
         )
-        if order > MOST_ORDER or math.comb(dimension + order, order) > MOST_TERMS or dimension > 2000:
+        if order > MAX_ORDER or math.comb(dimension + order, order) > MAX_TERMS or dimension > 2000:
             raise ValueError(
                 f"order {order} in {dimension} variables is too much: "
-                f"the limits are order {MOST_ORDER} and {MOST_TERMS:,} terms"
+                f"the limits are order {MAX_ORDER} and {MAX_TERMS:,} terms"
             )
         factors = (itertools.combinations_with_replacement(range(dimension), degree) for degree in range(order + 1))
         self.indices = np.array(
@@ -86,9 +86,9 @@ class HermiteBasis:
         from scipy import sparse
 
         a = np.array([checks.whole_number("each entry of index", each, 0) for each in index])
-        if len(a) != self.dimension or a.sum() > 2 * MOST_ORDER:
+        if len(a) != self.dimension or a.sum() > 2 * MAX_ORDER:
             raise ValueError(
-                f"index is {tuple(index)}; it needs {self.dimension} entries, of a sum up to {2 * MOST_ORDER}"
+                f"index is {tuple(index)}; it needs {self.dimension} entries, of a sum up to {2 * MAX_ORDER}"
             )
         places, used, entries = {row.tobytes(): k for k, row in enumerate(self.indices)}, np.flatnonzero(a), []
         for shift in itertools.product(*(range(-a[i], a[i] + 1, 2) for i in used)):

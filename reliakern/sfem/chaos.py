@@ -20,8 +20,8 @@ from ..model.program import Program
 from ..model.substitution import leaves
 from .basis import HermiteBasis
 
-MOST_POINTS = 2_000_000
-_MOST_REGRESSED = 3000
+MAX_POINTS = 2_000_000
+_MAX_REGRESSED = 3000
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -145,18 +145,18 @@ def project(
     basis, d = HermiteBasis(len(inputs), order), len(inputs)
     if nodes is None and samples is None and (program.is_costly or d > 1):
         nodes, room = order + (2 if program.is_costly else 8), 4 * len(basis) if program.is_costly else 2e7 / len(basis)
-        nodes = nodes if nodes**d <= min(room, MOST_POINTS) else order + 2
-        samples = None if nodes**d <= min(room, MOST_POINTS) else (3 if program.is_costly else 12) * len(basis)
+        nodes = nodes if nodes**d <= min(room, MAX_POINTS) else order + 2
+        samples = None if nodes**d <= min(room, MAX_POINTS) else (3 if program.is_costly else 12) * len(basis)
     if samples is None:
-        if nodes is not None and (checks.whole_number("nodes", nodes, order + 1) ** d > MOST_POINTS or nodes > 150):
+        if nodes is not None and (checks.whole_number("nodes", nodes, order + 1) ** d > MAX_POINTS or nodes > 150):
             raise ValueError(
-                f"{nodes} nodes in {d} variables are more than {MOST_POINTS:,} points, or 150 each; give samples"
+                f"{nodes} nodes in {d} variables are more than {MAX_POINTS:,} points, or 150 each; give samples"
             )
         u, weights = _rule(d, nodes)
     else:
-        if checks.whole_number("samples", samples, len(basis) + 1) > MOST_POINTS or len(basis) > _MOST_REGRESSED:
+        if checks.whole_number("samples", samples, len(basis) + 1) > MAX_POINTS or len(basis) > _MAX_REGRESSED:
             raise ValueError(
-                f"least squares takes up to {MOST_POINTS:,} samples and {_MOST_REGRESSED} terms, not {len(basis)}"
+                f"least squares takes up to {MAX_POINTS:,} samples and {_MAX_REGRESSED} terms, not {len(basis)}"
             )
         # Points spread wider than the variables, with weights, keep the high degrees well determined.
         spread = math.sqrt(1 + min(order, d) / d / 2)

@@ -14,9 +14,9 @@ from ..model.distributions import Normal
 from ..model.expressions import linear
 from ..model.graph import new_label
 from .basis import HermiteBasis
-from .modes import MOST_POINTS, ExponentialModes, NumericalModes, mesh_weights
+from .modes import MAX_POINTS, ExponentialModes, NumericalModes, mesh_weights
 
-MOST_TERMS = 2000
+MAX_TERMS = 2000
 
 
 def _at(name: str, quantity: Any, *points: Array) -> Array:
@@ -36,9 +36,9 @@ def _at(name: str, quantity: Any, *points: Array) -> Array:
 def _terms_wanted(terms: int | None, retained: float | None) -> int:
     if (terms is None) == (retained is None):
         raise TypeError("give either terms or retained")
-    if terms is not None and checks.whole_number("terms", terms, 1) > MOST_TERMS:
-        raise ValueError(f"terms is {terms}, and the limit is {MOST_TERMS}")
-    return MOST_TERMS + 1 if terms is None else terms + 1
+    if terms is not None and checks.whole_number("terms", terms, 1) > MAX_TERMS:
+        raise ValueError(f"terms is {terms}, and the limit is {MAX_TERMS}")
+    return MAX_TERMS + 1 if terms is None else terms + 1
 
 
 class RandomField:
@@ -274,9 +274,9 @@ def numerical_field(
     RandomField
     """
     x = checks.finite_array("points", points)
-    if x.ndim not in (1, 2) or not x.size or not 2 <= len(x) <= MOST_POINTS or not callable(covariance):
+    if x.ndim not in (1, 2) or not x.size or not 2 <= len(x) <= MAX_POINTS or not callable(covariance):
         raise ValueError(
-            f"give a function, and a row of coordinates for each of 2 to {MOST_POINTS:,} points, not shape {x.shape}"
+            f"give a function, and a row of coordinates for each of 2 to {MAX_POINTS:,} points, not shape {x.shape}"
         )
     if cells is not None and weights is not None:
         raise TypeError("give cells or weights, not both")

@@ -23,7 +23,7 @@ from ..model.variables import Variable
 from .basis import HermiteBasis
 from .chaos import Chaos
 
-_MOST_ITERATIONS = 2000
+_MAX_ITERATIONS = 2000
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -107,7 +107,7 @@ def _conjugate_gradients(
 ) -> tuple[Array, int]:
     x, residual, direction = np.zeros(right.shape), right.copy(), precondition(right)
     first = size = float(np.vdot(residual, direction))
-    for iteration in range(_MOST_ITERATIONS):
+    for iteration in range(_MAX_ITERATIONS):
         if size <= rtol**2 * first:
             return x, iteration
         product = multiply(direction)

@@ -11,7 +11,7 @@ from .. import _checks as checks
 from .._checks import Array
 from .._numerics.roots import bisect_floats
 
-MOST_POINTS = 10_000
+MAX_POINTS = 10_000
 
 
 class ExponentialModes:

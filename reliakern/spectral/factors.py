@@ -9,7 +9,7 @@ from .._checks import Array
 from .._core import spectral as core
 from .spectra import Matrices
 
-MOST_COMPONENTS = 2000
+MAX_COMPONENTS = 2000
 _JITTERS = (0.0, 1e-10, 1e-6)  # none; for smooth coherences that are singular to rounding; for single precision
 _CHUNK_VALUES = 2**17
 
@@ -36,8 +36,8 @@ def factors_of(source: Matrices, frequencies: Array, columns: Any = None) -> Any
     All frequencies get the same jitter, so that the factor stays smooth.
     """
     m, size = source.size, max(1, _CHUNK_VALUES // source.size**2)
-    if m > MOST_COMPONENTS:
-        raise ValueError(f"there are {m} components, and the limit is {MOST_COMPONENTS}")
+    if m > MAX_COMPONENTS:
+        raise ValueError(f"there are {m} components, and the limit is {MAX_COMPONENTS}")
     checks.refuse_memory(
         "the factored cross-spectrum", 48 * len(frequencies) * m * (m if columns is None else 1), "use fewer terms"
     )

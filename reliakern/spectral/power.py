@@ -12,7 +12,7 @@ from .._checks import Array
 
 LOST_SHARE = 1e-3  # of the variance, beyond an automatic cut-off
 _NODES, _WEIGHTS = leggauss(6)
-_MOST_VALUES = 2_000_000
+_MAX_VALUES = 2_000_000
 
 
 class Power(NamedTuple):
@@ -113,7 +113,7 @@ def _masses(density: Callable[..., Array], patterns: Array, axes: list[Array], w
 def of_field(density: Callable[..., Array], patterns: Array, cutoffs: Array | None) -> Power:
     """The total is a trapezoidal sum in ln k, over ranges that close in on the mass of each axis."""
     d = patterns.shape[1]
-    count = int(min(120, max(3, (_MOST_VALUES / len(patterns)) ** (1 / d))))
+    count = int(min(120, max(3, (_MAX_VALUES / len(patterns)) ** (1 / d))))
     middle = np.zeros(d) if cutoffs is None else np.log(cutoffs)
     ranges, reach, total = np.column_stack([middle - 24, middle + 24]), np.zeros(d), math.nan
     for _ in range(3):

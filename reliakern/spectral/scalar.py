@@ -15,7 +15,7 @@ from .grids import RealTransform, transform_in_place
 from .simulator import Phases, Simulator, Translation, checked_cutoff, checked_points, wave_sums
 from .spectra import Convention, Density
 
-MOST_DIMENSIONS = 8
+MAX_DIMENSIONS = 8
 
 
 class _Series(Simulator):
@@ -238,9 +238,9 @@ class Field(_Series):
     ) -> None:
         given: list[Any] = [cutoff, terms, points]
         lengths = {len(each) for each in given if np.ndim(each)}
-        if len(lengths) != 1 or not 0 < min(lengths) <= MOST_DIMENSIONS:
+        if len(lengths) != 1 or not 0 < min(lengths) <= MAX_DIMENSIONS:
             raise ValueError(
-                f"give cutoff, terms or points as sequences of one length up to {MOST_DIMENSIONS}, as in terms=(64, 64)"
+                f"give cutoff, terms or points as sequences of one length up to {MAX_DIMENSIONS}, as in terms=(64, 64)"
             )
         cutoff, terms, points = (list(each) if np.ndim(each) else [each] * min(lengths) for each in given)
         super().__init__(spectrum, cutoff, terms, points, convention, quadrant, half_step, marginal)

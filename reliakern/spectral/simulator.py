@@ -14,7 +14,7 @@ from .._core import spectral as core
 from .._core.workspace import Workspace
 from .._errors import warn_of_accuracy
 from .._progress import Report, part_of, progress_bar, run_batch, thread_count
-from ..kernels.distributions import Law
+from ..kernels.distributions import Distribution
 from ..kernels.quantiles import QuantileTable, hermite_series
 from .power import Power
 
@@ -91,7 +91,7 @@ class Translation:
     def __init__(self, marginal: Any, variance: float) -> None:
         if variance <= 0:
             raise ValueError("a component without variance cannot be given a marginal distribution")
-        self.table, self.unit = QuantileTable(Law("marginal", marginal)), math.sqrt(variance)
+        self.table, self.unit = QuantileTable(Distribution("marginal", marginal)), math.sqrt(variance)
 
     def __call__(self, values: Array) -> Array:
         return self.table(np.clip(values / self.unit, -35.9, 35.9))

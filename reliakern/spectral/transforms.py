@@ -17,7 +17,7 @@ from .spectra import Convention, as_function, evaluate
 _ORDERS = np.arange(16)
 _NODES, _WEIGHTS = legendre.leggauss(len(_ORDERS))
 _TO_SERIES = legendre.legvander(_NODES, _ORDERS[-1]) * np.outer(_WEIGHTS, _ORDERS + 0.5)
-_MOST_PANELS = 10_000
+_MAX_PANELS = 10_000
 
 
 def _pieces(function: Callable[[Array], Any], edges: Array) -> tuple[Array, Array, Any]:
@@ -28,7 +28,7 @@ def _pieces(function: Callable[[Array], Any], edges: Array) -> tuple[Array, Arra
         series = np.nan_to_num(function(x) + 0 * x, posinf=0, neginf=0).reshape(len(middles), -1) @ _TO_SERIES
         misses, total = halves * np.abs(series[:, -2:]).sum(axis=1), max(total, halves @ np.abs(series).sum(axis=1))
         done = misses <= 1e-12 * total
-        if halving == 39 or np.sum(~done) > _MOST_PANELS:
+        if halving == 39 or np.sum(~done) > _MAX_PANELS:
             done[:] = True
             if misses.sum() > 1e-5 * total:
                 warn_of_accuracy(

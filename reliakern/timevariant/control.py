@@ -19,7 +19,7 @@ from ..analysis.probability import probability
 from ..model.distributions import Gumbel, Normal
 from ..model.expressions import linear
 
-_MOST_TERMS, _MOST_POINTS = 150, 30_000
+_MAX_TERMS, _MAX_POINTS = 150, 30_000
 
 
 def _terms(u: Any, degree: int) -> list[Any]:
@@ -36,14 +36,14 @@ class ControlledMean:
     def __init__(self, rule: Rule, values: Array, is_probability: bool) -> None:
         self.rule, self.values, self.mean = rule, values, float(rule.mean(values))
         self.error = self._plain_error = rule.error(values)
-        if not (rule.is_random and self.mean > 0 and len(values) <= _MOST_POINTS):
+        if not (rule.is_random and self.mean > 0 and len(values) <= _MAX_POINTS):
             return
         self._ceiling = 1.0 if is_probability else 3 * float(values.max())
         shares = np.clip(values / self._ceiling, 1e-200, 1 - 1e-9)
         self._targets, self._weights = np.log(-np.log1p(-shares)), np.sqrt(rule.weights * shares * (1 - shares))
         even, d = rule.groups % 2 == 0, len(rule.points)
         for degree in range(6):
-            if not degree or math.comb(d + degree, d) <= min(len(values) / 6, _MOST_TERMS):
+            if not degree or math.comb(d + degree, d) <= min(len(values) / 6, _MAX_TERMS):
                 matrix = self._matrix(degree)
                 held_out = np.where(even, *(self._fitted(matrix, self._fit(matrix, rows)) for rows in (~even, even)))
                 if (error := rule.deviation(values - held_out) / self.mean) < self.error:

@@ -24,8 +24,8 @@ from .processes import Ergodic, roles_in
 from .rates import RateModel
 from .timeline import NODES
 
-_MOST_CALLS, _MOST_COSTLY_CALLS = 1e8, 2e6
-_MOST_TIMES = 200
+_MAX_CALLS, _MAX_COSTLY_CALLS = 1e8, 2e6
+_MAX_TIMES = 200
 _PF, _POISSON, _CROSSINGS, _INITIAL, _FINAL, _LOST = range(6)
 
 
@@ -96,7 +96,7 @@ class _Integration:
             report,
         )
         self.is_costly = any(term.rays.program.is_costly for term in model.terms if term.rays)
-        self.budget = Session.current().limit or (_MOST_COSTLY_CALLS if self.is_costly else _MOST_CALLS)
+        self.budget = Session.current().limit or (_MAX_COSTLY_CALLS if self.is_costly else _MAX_CALLS)
         self._panels, self._steps = None, np.empty(0)
         if duration is not None and not model.is_stationary:
             self._timeline = timeline = model.timeline(start, duration)
@@ -212,7 +212,7 @@ def _without_processes(
     if roles_in([model.event], Ergodic):
         raise ValueError("an ergodic sequence needs a process to average; make it rectangular(), with its rate")
     timeline = None if model.is_stationary else model.timeline(start, duration)
-    times = [start] if timeline is None else timeline.telling_times(_MOST_TIMES, 0.01)
+    times = [start] if timeline is None else timeline.telling_times(_MAX_TIMES, 0.01)
     events = [model.frozen(model.event, t) for t in times]
 
     def of_first(count: int) -> Any:
@@ -224,7 +224,7 @@ def _without_processes(
     error = whole.error
     if timeline is not None and timeline.hides_lows(np.array(times)):
         error = _error_of_hidden_spell()
-    elif len(events) == _MOST_TIMES and whole.pf > 0:
+    elif len(events) == _MAX_TIMES and whole.pf > 0:
         # What half of the times miss stands for what all of them do.
         error = max(error, 1 - of_first(len(events) // 2).pf / whole.pf - error)
         if error > max(rtol, whole.error):

@@ -23,7 +23,7 @@ from .processes import Jump, Pulse, Smooth, roles_in, switched
 from .rays import Rays
 from .timeline import Timeline
 
-MOST_INTERMITTENT = 5
+MAX_INTERMITTENT = 5
 
 
 class _Term(NamedTuple):
@@ -56,8 +56,8 @@ class RateModel:
         Logic.refuse_observation(checked_event("event", event))
         self.event, self.jumps, self.pulses = event, roles_in([event], Jump), roles_in([event], Pulse)
         self.motions = list(dict.fromkeys(role.motion for role in roles_in([event], Smooth)))
-        if len(self.pulses) > MOST_INTERMITTENT:
-            raise ValueError(f"there are {len(self.pulses)} intermittent loads, and the limit is {MOST_INTERMITTENT}")
+        if len(self.pulses) > MAX_INTERMITTENT:
+            raise ValueError(f"there are {len(self.pulses)} intermittent loads, and the limit is {MAX_INTERMITTENT}")
         self.fixed = [key for key, leaf in leaves([event]).items() if leaf.data is None]
         settings = [*(jump.rate for jump in self.jumps), *(motion.frequency for motion in self.motions)]
         steady = [as_expression("rate", each) for pulse in self.pulses for each in (pulse.rate, pulse.duration)]

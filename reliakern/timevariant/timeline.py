@@ -18,8 +18,8 @@ from ..model.substitution import substitute
 
 NODES = 6
 _SCANNED, _SCANNED_IF_COSTLY = 2**14, 2**8
-_MOST_PANELS, _MOST_PROFILES = 1000, 500
-_DRAWS, _MOST_WORK = 24, 10**8
+_MAX_PANELS, _MAX_PROFILES = 1000, 500
+_DRAWS, _MAX_WORK = 24, 10**8
 _RESOLVED = 0.01  # of a profile's range
 _SHORTEST = 1e-9  # of the duration
 
@@ -38,7 +38,7 @@ def _watched(roots: Sequence[Node], key: Any) -> list[Any]:
     found |= {id(root): root for root in roots if id(root) in timed and not root.traits & RANDOM}
     return [
         where(node, 1.0, 0.0) if isinstance(node, Event) and not node.traits & RANDOM else node
-        for node in list(found.values())[:_MOST_PROFILES]
+        for node in list(found.values())[:_MAX_PROFILES]
     ]
 
 
@@ -83,7 +83,7 @@ class Timeline:
         around = np.pad(rises, [(0, 0), (1, 1)], mode="reflect")
         excess = np.minimum(np.abs(rises - around[:, :-2]), np.abs(rises - around[:, 2:]))
         sizes = np.where(excess > 0.5 * np.abs(rises), np.abs(rises), 0).max(axis=0)
-        cells = np.sort(np.argsort(-sizes)[: min(_MOST_PANELS, int(np.sum(sizes > 0.1 * _RESOLVED)))])
+        cells = np.sort(np.argsort(-sizes)[: min(_MAX_PANELS, int(np.sum(sizes > 0.1 * _RESOLVED)))])
         ends, values = (np.array([each[..., cells], each[..., cells + 1]]) for each in (self._times, self._scan))
         while np.any(ends[1] - ends[0] > self.shortest):
             middle = ends.mean(axis=0)
@@ -108,7 +108,7 @@ class Timeline:
         edges = np.r_[self._times[0], self.steps.ravel(), self._times[-1]].reshape(-1, 2)
         done: list[Any] = []
         rough = [(low, high) for low, high in edges.tolist() if high > low]
-        while rough and len(done) + len(rough) <= _MOST_PANELS:
+        while rough and len(done) + len(rough) <= _MAX_PANELS:
             fine = [high - low < 100 * self.shortest or self._is_resolved(low, high) for low, high in rough]
             done += itertools.compress(rough, fine)
             spans = [span for span, is_fine in zip(rough, fine, strict=True) if not is_fine]
@@ -122,7 +122,7 @@ class Timeline:
         profiles = self._profiles
         if profiles.size == 1 or profiles.is_costly:
             return
-        scanned = self._times[:: min(32, 1 + _DRAWS * len(self._times) * profiles.work // _MOST_WORK)]
+        scanned = self._times[:: min(32, 1 + _DRAWS * len(self._times) * profiles.work // _MAX_WORK)]
         for u in 2.2 * normals(0, 0, _DRAWS, profiles.size, True).T:
             with np.errstate(all="ignore"):
                 values = profiles(np.r_[scanned, times], u)[self._is_random]

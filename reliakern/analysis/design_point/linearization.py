@@ -13,9 +13,9 @@ from ..._core.random import normals
 from ..._errors import ConvergenceError
 from ...model.diagrams import FALSE, TRUE, Diagram
 from ..planes import Structure, corner
-from .search import LENGTH, Finder, Literals, Site, Undefined, Unreached
+from .search import LENGTH, DesignPointSearch, LinearizedPoint, Literals, Undefined, Unreached
 
-MOST_JOINT_CUTS = 1000
+MAX_JOINT_CUTS = 1000
 _FEW_PLANES = 12
 DOUBTFUL_DISTANCE = 7  # beyond it, rounding can let a bounded variable reach its bound
 
@@ -23,7 +23,7 @@ DOUBTFUL_DISTANCE = 7  # beyond it, rounding can let a bounded variable reach it
 class Member(NamedTuple):
     """One plane of a site, or its opposite."""
 
-    site: Site
+    site: LinearizedPoint
     row: int = 0
     sign: int = 1
 
@@ -34,7 +34,7 @@ class Member(NamedTuple):
 
 class Cut(NamedTuple):
     members: list[Member]
-    site: Site | None = None
+    site: LinearizedPoint | None = None
 
 
 class PlaneSystem:
@@ -80,7 +80,7 @@ class PlaneSystem:
         """Those of the cuts, if they are known and not too many."""
         if self.cuts is not None:
             return [cut.site.u for cut in self.cuts if cut.site is not None]
-        cuts = self.structure.cuts(2 * MOST_JOINT_CUTS)
+        cuts = self.structure.cuts(2 * MAX_JOINT_CUTS)
         if cuts is None or not (self.is_exact or all(len(cut) == 1 for cut in cuts)):
             return []
         return [u for cut in cuts if cut and (u := corner(*self.planes, cut)) is not None]
@@ -100,7 +100,7 @@ class PlaneSystem:
 class Linearizer:
     """If it is `forgiving`, it leaves out the cuts whose searches fail."""
 
-    def __init__(self, finder: Finder, jointly: bool, forgiving: bool = False) -> None:
+    def __init__(self, finder: DesignPointSearch, jointly: bool, forgiving: bool = False) -> None:
         self.finder, self.branching, self.jointly = finder, finder.branching, jointly
         self._forgiven = (ConvergenceError, Undefined) if forgiving else ()
         self.observed = len(self.branching.equality_slots) > 0
@@ -110,7 +110,7 @@ class Linearizer:
     def _certainties(self) -> list[bool | None]:
         return self.branching.certainties(self.finder.values)
 
-    def _own(self, k: int) -> Sequence[Site] | bool:
+    def _own(self, k: int) -> Sequence[LinearizedPoint] | bool:
         """The design points of a branch, or whether it occurs if it has none."""
         try:
             sites = self.finder.sites((k + 1,))
@@ -141,7 +141,7 @@ class Linearizer:
             self._planar[k] = isinstance(own, bool) or (len(own) == 1 and self._follows_plane(own[0]))
         return self._planar[k]
 
-    def _follows_plane(self, site: Site) -> bool:
+    def _follows_plane(self, site: LinearizedPoint) -> bool:
         alpha, offsets = site.alphas[0], 1.5 * normals(0, 0, 8, len(site.u))
         heights = np.array([0, 0, 0, 0, 2, 5, -2, -5])
         points = site.u[:, None] + offsets + np.outer(alpha, heights - alpha @ offsets)
@@ -216,8 +216,8 @@ class Linearizer:
         is_planar = not self.observed and not self.finder.is_costly and all(map(self._is_planar, levels))
         if is_planar and (len(levels) > _FEW_PLANES or structure.cuts(_FEW_PLANES) is None):
             return self._by_components(part)
-        cuts = structure.cuts(2 * MOST_JOINT_CUTS)
-        if cuts is not None and sum(len(cut) > 1 for cut in cuts) <= MOST_JOINT_CUTS:
+        cuts = structure.cuts(2 * MAX_JOINT_CUTS)
+        if cuts is not None and sum(len(cut) > 1 for cut in cuts) <= MAX_JOINT_CUTS:
             found: list[Cut] = []
             for literals in cuts:
                 with contextlib.suppress(*self._forgiven):
@@ -225,10 +225,10 @@ class Linearizer:
             return PlaneSystem.of_cuts(found)
         if self.observed or self.finder.correction is not None:
             raise ValueError(
-                f"the system has more than {MOST_JOINT_CUTS} cut sets, too many for this method; use probability()"
+                f"the system has more than {MAX_JOINT_CUTS} cut sets, too many for this method; use probability()"
             )
         self.finder.doubts.append(
-            f"the system has more than {MOST_JOINT_CUTS} cut sets, so each component was linearised at its own "
+            f"the system has more than {MAX_JOINT_CUTS} cut sets, so each component was linearised at its own "
             "design point; pass linearize='component' to accept that, or use probability()"
         )
         return self._by_components(part)

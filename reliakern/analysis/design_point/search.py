@@ -15,12 +15,12 @@ from ..problem import Branching
 BETA, LENGTH, MULTIPLIER, ALPHA = range(4)
 
 Literals: TypeAlias = tuple[int, ...]
-Correction: TypeAlias = Callable[["Site"], None]
+Correction: TypeAlias = Callable[["LinearizedPoint"], None]
 
 _TOLERANCE, _COSTLY_TOLERANCE = 1e-10, 1e-4
 
 
-class Site:
+class LinearizedPoint:
     """A design point of some literals together with the observed equalities, whose rows come first.
 
     `betas` and `alphas` are the literals' planes within the equalities' own, and `log_weight` the density there.
@@ -72,7 +72,7 @@ class Undefined(ValueError):
     """A limit state is NaN at the origin."""
 
 
-class Finder:
+class DesignPointSearch:
     """Searches for the design points of a model at some values of its parameters, and remembers them.
 
     `starts` holds points from a search nearby, and is brought up to date.
@@ -92,14 +92,14 @@ class Finder:
         self.calls = 0
         self.doubts: list[str] = []
         self._starts = starts
-        self._found: dict[tuple[Literals, bool], list[Site] | Exception] = {}
+        self._found: dict[tuple[Literals, bool], list[LinearizedPoint] | Exception] = {}
 
     def label(self, literals: Literals) -> str:
         return " & ".join("~" * (k < 0) + self.branching.names[abs(k) - 1] for k in literals) or "the observations"
 
     def _search(
         self, machine: Machine, literals: Literals, observed: bool, start: Array | None, explores: bool
-    ) -> list[Site]:
+    ) -> list[LinearizedPoint]:
         branching = self.branching
         equalities = branching.equality_slots.tolist() if observed else []
         slots = np.array(equalities + [branching.slots[abs(k) - 1] for k in literals], dtype=np.int32)
@@ -117,7 +117,7 @@ class Finder:
                 "use probability()"
             )
         return [
-            Site(machine, literals, slots, signs, points[k], rows[k * count : (k + 1) * count])
+            LinearizedPoint(machine, literals, slots, signs, points[k], rows[k * count : (k + 1) * count])
             for k in range(len(points))
         ]
 
@@ -131,7 +131,7 @@ class Finder:
             )
         return ConvergenceError(f"the search for the design point of {label} did not converge; use probability()", last)
 
-    def sites(self, literals: Literals, observed: bool = False) -> list[Site]:
+    def sites(self, literals: Literals, observed: bool = False) -> list[LinearizedPoint]:
         """The nearest first."""
         key = literals, observed
         if key not in self._found:
@@ -147,14 +147,14 @@ class Finder:
             raise found
         return found
 
-    def corrected(self, sites: Sequence[Site]) -> Sequence[Site]:
+    def corrected(self, sites: Sequence[LinearizedPoint]) -> Sequence[LinearizedPoint]:
         for site in sites:
             if self.correction is not None and not site.is_corrected:
                 self.correction(site)
                 site.is_corrected = True
         return sites
 
-    def moved(self, site: Site, position: int, step: float) -> Site | None:
+    def moved(self, site: LinearizedPoint, position: int, step: float) -> LinearizedPoint | None:
         """The same design point after a small change of one parameter; None if that leaves the model's domain."""
         values = self.values.copy()
         values[position] += step

@@ -25,7 +25,7 @@ from ..sorm import second_order
 from .design_space import DesignSpace, Formulas
 from .sqp import Minimizer, Smooth, State, is_feasible
 
-_MOST_ROUNDS = 30
+_MAX_ROUNDS = 30
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -116,7 +116,7 @@ def _refined(
 ) -> tuple[State, bool, list[Any]]:
     """A sampled index is too rough for a line search, so each round solves a smooth model in a region of trust."""
     reach, before = 0.5, np.zeros(len(x))
-    for _ in range(_MOST_ROUNDS):
+    for _ in range(_MAX_ROUNDS):
         models, results, noise = [], [], 0.0
         for estimator, guide in zip(estimators, first.indices, strict=True):
             program = estimator.problem.program

@@ -13,7 +13,7 @@ from .crossings import cuts_along
 from .driver import LATTICE_SHIFTS, Sampler, Terms
 from .estimation import Job
 from .integrand import Integrand
-from .proposal import Mixture
+from .proposal import GaussianMixture
 
 _FAR = np.array([2.0, 5, 10, 18, 28])
 _FINEST = 8  # halvings of the grid
@@ -116,7 +116,9 @@ class DirectionalSampler(_AlongLines):
 class LineSampler(_AlongLines):
     """Lines along a unit `direction`, through points from a mixture whose centres have no part along it."""
 
-    def __init__(self, integrand: Integrand, seed: int, direction: Array, distance: float, mixture: Mixture) -> None:
+    def __init__(
+        self, integrand: Integrand, seed: int, direction: Array, distance: float, mixture: GaussianMixture
+    ) -> None:
         self.direction, self.mixture = direction, mixture
         reach = max(8.0, distance + 4)
         super().__init__(integrand, seed, np.linspace(-reach, reach, 2 * round(0.8 * reach) + 1), (-math.inf, math.inf))

@@ -12,13 +12,13 @@ from ..._checks import Array
 from ..._core.random import normals
 from ..._errors import ConvergenceError
 from ...model.graph import COSTLY, KINKED
-from ..design_point.search import ALPHA, Finder
+from ..design_point.search import ALPHA, DesignPointSearch
 from ..problem import Problem
 
-_MOST_STEPS = 40
+_MAX_STEPS = 40
 _LONGEST_STEP = 2.0
 _FARTHEST = 40
-_MOST_VALUES = 2**22
+_MAX_VALUES = 2**22
 
 
 def _crossing_all(direction: Array, gradients: Array) -> Array:
@@ -42,7 +42,7 @@ def _crossing_all(direction: Array, gradients: Array) -> Array:
 class Manifold:
     def __init__(self, problem: Problem, values: Array, trials: int) -> None:
         problem.refuse_censored(values)
-        finder = Finder(problem.branching(values, split=False), values, False, None, {})
+        finder = DesignPointSearch(problem.branching(values, split=False), values, False, None, {})
         try:
             site = finder.sites((), observed=True)[0]
         except ConvergenceError as error:
@@ -54,7 +54,7 @@ class Manifold:
         count = len(problem.equalities)
         directions, probes = site.rows[:, ALPHA : ALPHA + problem.size].copy(), 0
         if kinked := [k for k, equality in enumerate(problem.equalities) if equality.traits & (KINKED | COSTLY)]:
-            probes = min(max(trials, 16), _MOST_VALUES // (count * problem.size))
+            probes = min(max(trials, 16), _MAX_VALUES // (count * problem.size))
             around = site.u[:, None] / 2 + 2 * normals(1, 0, probes, problem.size)
             gradients = finder.machine.gradients(problem.program.slots(problem.equalities), around)[1]
             for k in kinked:
@@ -75,7 +75,7 @@ class Manifold:
         count, calls = base.shape[1], 0
         t, logs = np.tile(start[:, None], count), np.full(count, -np.inf)
         going, step, before = np.arange(count), np.zeros_like(t), np.full(count, np.inf)
-        for _ in range(_MOST_STEPS):
+        for _ in range(_MAX_STEPS):
             misses, gradients = machine.gradients(slots, base[:, going] + self.solved @ t[:, going])
             jacobians, calls = np.einsum("enp,nk->pek", gradients[:, : problem.size], self.solved), calls + len(going)
             lengths = np.linalg.norm(jacobians, axis=2)

@@ -15,14 +15,14 @@ from .estimation import Estimate, Estimation, Job
 from .exploration import Explorer
 from .lines import DirectionalSampler, LineSampler
 from .points import PointSampler
-from .proposal import Bump, Mixture
+from .proposal import GaussianMixture, MixtureComponent
 from .subsets import SubsetSampler
 
-MOST_LATTICE_DIMENSIONS = 12  # beyond it, a lattice gains too little on an indicator to pay for its inversions
+MAX_LATTICE_DIMENSIONS = 12  # beyond it, a lattice gains too little on an indicator to pay for its inversions
 
 
 def suits_lattice(job: Job) -> bool:
-    return job.integrand.dimension <= MOST_LATTICE_DIMENSIONS and not job.effort.is_costly
+    return job.integrand.dimension <= MAX_LATTICE_DIMENSIONS and not job.effort.is_costly
 
 
 class _ByName(Estimation):
@@ -151,7 +151,7 @@ def importance_sampling(
         if adaptive or not explorer.centers or len(job.integrand.hits(np.zeros((explorer.dimension, 1))).logs):
             mixture = explorer.adapt()
         else:
-            mixture = Mixture.blend((0.96, explorer.at_centers()), (0.04, explorer.broad()))
+            mixture = GaussianMixture.blend((0.96, explorer.at_centers()), (0.04, explorer.broad()))
         chosen = PointSampler(job.integrand, mixture or explorer.broad(), job.seed, suits_lattice(job))
         chosen.patience = 2**20
         return chosen
@@ -274,9 +274,16 @@ def _line_sampler(job: Job) -> Sampler:
         raise ConvergenceError("line sampling found no design point to take its direction from; use probability()")
     distance = math.sqrt(centers[0] @ centers[0])
     direction = centers[0] / distance if distance else np.ones(explorer.dimension) / math.sqrt(explorer.dimension)
-    bumps = [Bump.at(b.weight, b.center - (b.center @ direction) * direction) for b in explorer.at_centers().bumps]
+    bumps = [
+        MixtureComponent.at(b.weight, b.center - (b.center @ direction) * direction)
+        for b in explorer.at_centers().bumps
+    ]
     return LineSampler(
-        job.integrand, job.seed, direction, distance, Mixture.blend((0.9, Mixture(bumps)), (0.1, explorer.broad()))
+        job.integrand,
+        job.seed,
+        direction,
+        distance,
+        GaussianMixture.blend((0.9, GaussianMixture(bumps)), (0.1, explorer.broad())),
     ).refined(job)
 
 

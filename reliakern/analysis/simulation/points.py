@@ -9,13 +9,13 @@ from ..._core.random import derived_seed, normals
 from ..._numerics.logspace import log_sum
 from .driver import LATTICE_SHIFTS, Sampler, Terms
 from .integrand import Hits, Integrand
-from .proposal import Mixture
+from .proposal import GaussianMixture
 
 
 class PointSampler(Sampler):
     """Without a mixture, it samples the standard normal density itself."""
 
-    def __init__(self, integrand: Integrand, mixture: Mixture | None, seed: int, quasi: bool) -> None:
+    def __init__(self, integrand: Integrand, mixture: GaussianMixture | None, seed: int, quasi: bool) -> None:
         self.integrand, self.mixture, self.seed, self.quasi = integrand, mixture, seed, quasi
         self.streams, self.block = LATTICE_SHIFTS if quasi else 1, integrand.block
         self.least = 256 if quasi or integrand.problem.program.is_costly else 4096

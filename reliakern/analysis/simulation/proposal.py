@@ -16,7 +16,7 @@ _CACHED_VALUES = 2**15
 
 
 @dataclass(frozen=True)
-class Bump:
+class MixtureComponent:
     """A normal density with the given standard deviations along some orthonormal axes, and `spread` across them."""
 
     weight: float
@@ -26,10 +26,10 @@ class Bump:
     spread: float = 1.0
 
     @classmethod
-    def at(cls, weight: float, center: Array, spread: float = 1.0) -> "Bump":
+    def at(cls, weight: float, center: Array, spread: float = 1.0) -> "MixtureComponent":
         return cls(weight, center, np.empty((0, len(center))), np.empty(0), spread)
 
-    def fitted(self, weight: float, u: Array, w: Array) -> "Bump":
+    def fitted(self, weight: float, u: Array, w: Array) -> "MixtureComponent":
         """To points with weights that sum to 1. What their noise can explain is left as it was, or round."""
         n, effective = len(u), 1 / np.sum(w * w)
         mean = u @ w
@@ -40,7 +40,7 @@ class Bump:
         center = self.center + move
         offsets = (u - mean[:, None]) * np.sqrt(w)
         if effective < 10 + n:
-            return Bump.at(weight, center, self.spread)
+            return MixtureComponent.at(weight, center, self.spread)
         variances, axes = np.linalg.eigh(offsets @ offsets.T)
         level = float(np.mean(variances)) if n > 10 else 1.0
         level = level if abs(level - 1) > 4 * np.sqrt(2 / (n * effective)) else 1.0
@@ -48,11 +48,11 @@ class Bump:
         noise = min(1.0, 1.5 * np.sqrt(n / effective))
         stands_out = (variances > level * ((1 + noise) ** 2 + n * w.max())) | (variances < level * (1 - noise) ** 2)
         stretches = 1.1 * np.sqrt(np.maximum(variances[stands_out], _NARROWEST**2))
-        return Bump(weight, center, axes.T[stands_out], stretches, float(np.sqrt(level)))
+        return MixtureComponent(weight, center, axes.T[stands_out], stretches, float(np.sqrt(level)))
 
 
-class Mixture:
-    def __init__(self, bumps: Sequence[Bump]) -> None:
+class GaussianMixture:
+    def __init__(self, bumps: Sequence[MixtureComponent]) -> None:
         total = sum(bump.weight for bump in bumps)
         self.bumps = [replace(bump, weight=bump.weight / total) for bump in bumps if bump.weight > 0]
         self._edges = norm_ppf(np.minimum(np.cumsum([bump.weight for bump in self.bumps])[:-1], 1))
@@ -71,7 +71,7 @@ class Mixture:
         self._linear = np.column_stack([pulls, (1 - precisions) / 2, constants])
 
     @classmethod
-    def blend(cls, *parts: tuple[float, "Mixture"]) -> "Mixture":
+    def blend(cls, *parts: tuple[float, "GaussianMixture"]) -> "GaussianMixture":
         return cls([replace(bump, weight=share * bump.weight) for share, mixture in parts for bump in mixture.bumps])
 
     def transform(self, z: Array) -> Array:
@@ -104,7 +104,7 @@ class Mixture:
         parts = np.array_split(u, 1 + u.shape[1] // max(64, _CACHED_VALUES // len(self.bumps)), axis=1)
         return -np.concatenate([log_sum(self._log_ratios(part), 0) for part in parts])
 
-    def fitted(self, u: Array, log_weights: Array) -> "Mixture":
+    def fitted(self, u: Array, log_weights: Array) -> "GaussianMixture":
         """One step of expectation and maximisation towards weighted points. A bump without points stays, but light."""
         ratios = self._log_ratios(u)
         with np.errstate(under="ignore"):
@@ -117,17 +117,17 @@ class Mixture:
             bumps.append(
                 bump.fitted(weight, u[:, counts], part[counts] / total) if moves else replace(bump, weight=weight)
             )
-        return Mixture(bumps)
+        return GaussianMixture(bumps)
 
-    def defended(self) -> "Mixture":
+    def defended(self) -> "GaussianMixture":
         """A narrow density gives weights of unbounded variance, so each gets a companion that is nowhere narrow."""
         bumps = []
         for bump in self.bumps:
             if min([bump.spread, *bump.stretches]) >= 1:
                 bumps.append(bump)
                 continue
-            wide = Bump(
+            wide = MixtureComponent(
                 _DEFENSE * bump.weight, bump.center, bump.axes, np.maximum(bump.stretches, 1), max(bump.spread, 1)
             )
             bumps += [replace(bump, weight=bump.weight - wide.weight), wide]
-        return Mixture(bumps)
+        return GaussianMixture(bumps)

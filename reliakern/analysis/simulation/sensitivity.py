@@ -16,7 +16,7 @@ from .integrand import Integrand
 from .points import PointSampler
 
 _SWITCHED = 0.25  # the share of the integral that lies between the two ends of a step
-_MOST_VALUES = 400_000_000
+_MAX_VALUES = 400_000_000
 _PROBES = 16
 
 
@@ -100,7 +100,7 @@ def log_slopes(sampler: PointSampler, job: Job, samples: int) -> Array:
     count = len(job.integrand.values)
     affordable = (job.limit - job.effort.spent) / sampler.calls_each if job.effort.is_costly else math.inf
     wanted = samples if job.effort.is_costly else max(samples // 2, 2**17)
-    most = min(_MOST_VALUES / (2 * count * len(job.integrand.problem.program.nodes)), affordable / (3 * count))
+    most = min(_MAX_VALUES / (2 * count * len(job.integrand.problem.program.nodes)), affordable / (3 * count))
     block, sums = int(max(256, min(wanted, most, 2 * sampler.block))), np.full((count, 2), -np.inf)
 
     def drawn(first: int, size: int) -> tuple[Array, Array]:

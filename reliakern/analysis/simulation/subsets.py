@@ -17,7 +17,7 @@ from .integrand import Integrand
 
 _CHAIN = 10  # the length of a chain, and the fall in probability from level to level
 _ACCEPTANCE = 0.4
-_LEAST_LOG = -700
+_MIN_LOG = -700
 
 
 class Descent(NamedTuple):
@@ -48,7 +48,7 @@ def descend(integrand: Integrand, seed: int, count: int, most_calls: float = mat
 
     u = normals(next(seeds), 0, count, integrand.dimension)
     margins, ancestors = evaluate(u), np.arange(count)
-    while (threshold := _threshold(margins)) and log_p > _LEAST_LOG and calls + count <= most_calls:
+    while (threshold := _threshold(margins)) and log_p > _MIN_LOG and calls + count <= most_calls:
         inside = np.flatnonzero(margins <= threshold)
         log_p += math.log(len(inside) / len(margins))
         chains = -(-count // _CHAIN)

@@ -24,7 +24,7 @@ from ..optimization.post_optimal import inverse_form
 from ..own_units import InOwnUnits
 from .quadratic import Surface, fit
 
-MOST_VARIABLES = 60
+MAX_VARIABLES = 60
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -95,8 +95,8 @@ def srq(
             raise ValueError(f"{name} is {value}; it must lie between 0 and 1")
     model = InOwnUnits(event.args[0])
     n, center = len(model.means), model.means
-    if n > MOST_VARIABLES:
-        raise ValueError(f"the model has {n} variables, and the limit of srq is {MOST_VARIABLES}; use form()")
+    if n > MAX_VARIABLES:
+        raise ValueError(f"the model has {n} variables, and the limit of srq is {MAX_VARIABLES}; use form()")
     axes, supports = np.eye(n + 1, n, -1), np.array([variable.support() for variable in model.variables])
     mesh = np.array([a + b for a, b in itertools.combinations_with_replacement(axes, 2)])
     steps = np.clip(0.1 * np.abs(center), 0.1 * model.stds, 2 * model.stds)

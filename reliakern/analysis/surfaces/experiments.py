@@ -12,7 +12,7 @@ from ..._checks import Array
 from ..._results import Result
 from ...model.variables import Variable
 
-MOST_FACTORS = 20
+MAX_FACTORS = 20
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -58,8 +58,8 @@ def factorial(n: int, *, half: bool = False) -> Experiments:
     -------
     Experiments
     """
-    if checks.whole_number("n", n, 3 if half else 1) > MOST_FACTORS:
-        raise ValueError(f"n is {n}, and the limit is {MOST_FACTORS}")
+    if checks.whole_number("n", n, 3 if half else 1) > MAX_FACTORS:
+        raise ValueError(f"n is {n}, and the limit is {MAX_FACTORS}")
     free = n - bool(half)
     points = 2.0 * (np.arange(2**free)[:, None] >> np.arange(free) & 1) - 1
     return Experiments(np.c_[points, points.prod(axis=1)] if half else points, np.zeros(len(points), np.intp))

@@ -15,7 +15,7 @@ from ..._results import Result
 from ...model.distributions import Normal
 from ...model.expressions import Expression
 
-MOST_TERMS = 5000
+MAX_TERMS = 5000
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -87,8 +87,8 @@ def _terms(n: int, degree: int, cross: bool, linear: Sequence[int]) -> list[tupl
     if degree not in (1, 2) or not set(linear) <= set(range(n)):
         raise ValueError(f"degree must be 1 or 2, and linear must hold column numbers below {n}")
     curved = [i for i in range(n) if degree == 2 and i not in linear]
-    if 1 + n + len(curved) * (len(curved) + 1 if cross else 2) // 2 > MOST_TERMS:
-        raise ValueError(f"the surface would have more than {MOST_TERMS} terms; leave out the cross terms")
+    if 1 + n + len(curved) * (len(curved) + 1 if cross else 2) // 2 > MAX_TERMS:
+        raise ValueError(f"the surface would have more than {MAX_TERMS} terms; leave out the cross terms")
     return [
         (),
         *((i,) for i in range(n)),
