@@ -12,11 +12,11 @@ from .._results import Index, Named
 from ..analysis.results import FormResult
 from ..model.expressions import constant
 from ..model.program import checked_operand, simplified
-from ..model.variables import checked_variable
+from ..model.variables import checked_variable, definition_of
 
 
 def _quantile(variable: Any, z: float) -> Any:
-    family, (location, scale, *shapes) = checked_variable("variable", variable)._definition
+    family, (location, scale, *shapes) = definition_of(checked_variable("variable", variable))
     return simplified(location + scale * family.from_normal(constant(z), *shapes))
 
 

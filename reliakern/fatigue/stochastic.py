@@ -16,7 +16,7 @@ from .._core.special import norm_cdf
 from .._numerics.roots import Line
 from ..kernels.numerical import NumericalDistribution
 from ..model.program import checked_operand
-from ..model.variables import Variable, of_family
+from ..model.variables import Variable, definition_of, of_family
 
 _MIN_MIXING = 0.5
 
@@ -126,7 +126,7 @@ class GrowthProcess:
         if (mixing := self._mixing(cycles)) < _MIN_MIXING:
             raise ValueError(f"cycles is {cycles:g}, and the least is 1/diffusion**2 = {self.diffusion**-2:g}")
         return of_family(
-            name, Variable(None, _Average(mixing))._definition[0], (self.mean * cycles, self.amplitude * cycles)
+            name, definition_of(Variable(None, _Average(mixing)))[0], (self.mean * cycles, self.amplitude * cycles)
         )
 
     def hermite_probability(self, life: float, cycles: float) -> float:

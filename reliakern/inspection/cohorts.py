@@ -22,7 +22,7 @@ from ..model.expressions import Expression, as_expression
 from ..model.graph import RANDOM, Op, new_label
 from ..model.program import Program
 from ..model.substitution import leaves
-from ..model.variables import Variable, of_family, standard_normal
+from ..model.variables import Variable, definition_of, of_family, standard_normal
 from .lives import LONGEST, Lives, tabulated
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(10)
@@ -144,7 +144,7 @@ class Cohorts:
 
     def law(self, variable: Variable, values: Array) -> Variable:
         """At these values of the parameters."""
-        family, parameters = variable._definition
+        family, parameters = definition_of(variable)
         return (
             of_family(None, family, tuple(self.number(each, values) for each in parameters))
             if variable.args[1:]

@@ -53,9 +53,6 @@ class Daniels:
         """The number of fibres."""
         return self._n
 
-    def _with(self, strength: Any) -> "Daniels":
-        return Daniels(self._n, strength, ductile=self._ductile)
-
     def __repr__(self) -> str:
         return f"Daniels({self._n}, {self._law.distribution!r}{', ductile=True' * self._ductile})"
 
@@ -258,3 +255,13 @@ class Daniels:
         if variance <= 0:
             raise ValueError(f"n is {self._n}, too small for Barbour's variance to be positive")
         return norm(self._n * mean + 0.996 * c * (order > 0), math.sqrt(variance))
+
+
+def strength_of(bundle: Daniels) -> Any:
+    """The distribution of one fibre's strength, as it was given."""
+    return bundle._law.distribution
+
+
+def with_strength(bundle: Daniels, strength: Any) -> Daniels:
+    """A like bundle of other fibres."""
+    return Daniels(bundle._n, strength, ductile=bundle._ductile)

@@ -14,7 +14,7 @@ from .expressions import Expression, call, linear
 from .families import Family
 from .functions import Function
 from .graph import CORRELATED, new_label
-from .variables import Variable, standard_normal
+from .variables import Variable, defined, definition_of, standard_normal
 
 MAX_CORRELATED = 2000
 
@@ -72,7 +72,7 @@ class _Nataf:
         self.free = [
             (i, place)
             for i, variable in enumerate(variables)
-            for place, parameter in enumerate(variable._definition[1], 1)
+            for place, parameter in enumerate(definition_of(variable)[1], 1)
             if place > 2 and isinstance(parameter, Expression)
         ]
         self._known: dict[tuple[float, ...], Array] = {}
@@ -144,7 +144,7 @@ def correlate(variables: Iterable[Variable], matrix: ArrayLike) -> tuple[Variabl
         raise ValueError(f"variables must hold from 1 to {MAX_CORRELATED} variables, each once")
     nataf = _Nataf(old, checked_correlations("matrix", matrix, len(old)))
     factor = nataf.factor(tuple(nataf.laws[i][place] for i, place in nataf.free))
-    shapes = [old[i]._definition[1][place - 1] for i, place in nataf.free]
+    shapes = [definition_of(old[i])[1][place - 1] for i, place in nataf.free]
     labels = [new_label(variable.name) for variable in old]
     linked = np.count_nonzero(factor, axis=0) + np.count_nonzero(factor, axis=1) > 2
     normals = [standard_normal(label, None, CORRELATED * bool(k)) for label, k in zip(labels, linked, strict=True)]
@@ -155,5 +155,5 @@ def correlate(variables: Iterable[Variable], matrix: ArrayLike) -> tuple[Variabl
             z = linear([1.0] * len(used), [call(_FactorEntry(nataf, i, j), *shapes) * normals[j] for j in used])
         else:
             z = linear(factor[i, used].tolist(), [normals[j] for j in used])
-        new.append(object.__new__(type(variable))._define(labels[i], *variable._definition, z))
+        new.append(defined(type(variable), labels[i], *definition_of(variable), z))
     return tuple(new)

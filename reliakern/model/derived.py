@@ -13,7 +13,7 @@ from ..kernels.numerical import NumericalDistribution
 from .expressions import Operand
 from .families import Family
 from .graph import PARAMETRIC
-from .variables import Variable, of_family
+from .variables import Variable, definition_of, of_family
 
 
 class Warp:
@@ -58,7 +58,7 @@ class _Warped(Family):
 
 def warped(name: str | None, base: Variable, warp: Warp, setting: Operand) -> Variable:
     """A new, independent variable. Whatever the base depends on, it depends on too."""
-    family, (location, scale, *shapes) = base._definition
+    family, (location, scale, *shapes) = definition_of(base)
     return of_family(name, _Warped(family, warp), (location, scale, setting, *shapes))
 
 

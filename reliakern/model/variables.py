@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from .. import _checks as checks
 from .._checks import Array, Seed
 from .._core.special import norm_cdf, norm_logcdf, norm_ppf
-from ..kernels.daniels import Daniels
+from ..kernels.daniels import Daniels, strength_of, with_strength
 from ..kernels.distributions import Distribution
 from .expressions import Expression, Operand, constant, linear
 from .families import Family
@@ -45,9 +45,9 @@ class Variable(Expression):
     def __init__(self, name: str | None, distribution: Any) -> None:
         label = new_label(name)
         if isinstance(distribution, Variable):
-            self._define(label, *distribution._definition)
-        elif isinstance(distribution, Daniels) and getattr(distribution._law.distribution, "traits", 0) & PARAMETRIC:
-            self._define(label, *built_on(distribution._law.distribution, distribution._with))
+            self._define(label, *definition_of(distribution))
+        elif isinstance(distribution, Daniels) and getattr(strength_of(distribution), "traits", 0) & PARAMETRIC:
+            self._define(label, *built_on(strength_of(distribution), partial(with_strength, distribution)))
         else:
             self._define(label, Tabulated(Distribution("distribution", distribution)), (0.0, 1.0))
 
@@ -65,14 +65,9 @@ class Variable(Expression):
         nodes = [parameter for parameter in parameters if isinstance(parameter, Node)]
         return self._set(Op.VARIABLE, (value, *nodes), (family, numbers), 0, label)
 
-    @property
-    def _definition(self) -> tuple[Family, tuple[Any, ...]]:
-        nodes = iter(self.args[1:])
-        return self.data[0], tuple(next(nodes) if number is None else number for number in self.data[1])
-
     def _numbers(self) -> tuple[Any, ...]:
         """(family, location, scale, *shapes)"""
-        family, parameters = self._definition
+        family, parameters = definition_of(self)
         numbers = [current_value(p if isinstance(p, Node) else constant(p)) for p in parameters]
         if None in numbers:
             raise ValueError(f"the distribution of {self} depends on other variables, so it has no law of its own here")
@@ -159,6 +154,20 @@ class Variable(Expression):
         return np.asarray(self._from_normal(generator.standard_normal(checks.sample_size(size, 8))))
 
 
+def definition_of(variable: Variable) -> tuple[Family, tuple[Any, ...]]:
+    """The family, and its location, scale and shapes as numbers or expressions."""
+    family, numbers = variable.data
+    expressions = iter(variable.args[1:])
+    return family, tuple(next(expressions) if number is None else number for number in numbers)
+
+
+def defined(
+    kind: type[Variable], label: Label, family: Family, parameters: tuple[Operand, ...], z: Expression | None = None
+) -> Variable:
+    """A variable of any class, as a function of the standard normal expression z; by default of one of its own."""
+    return object.__new__(kind)._define(label, family, parameters, z)
+
+
 def checked_variable(name: str, value: Any) -> Variable:
     """A SciPy distribution becomes a variable."""
     if isinstance(value, Expression) and not isinstance(value, Variable):
@@ -167,7 +176,7 @@ def checked_variable(name: str, value: Any) -> Variable:
 
 
 def of_family(name: str | None, family: Family, parameters: tuple[Operand, ...]) -> Variable:
-    return object.__new__(Variable)._define(new_label(name), family, parameters)
+    return defined(Variable, new_label(name), family, parameters)
 
 
 def _made_from(build: Callable[[Variable], Any], family: Family, known: tuple[Any, ...], *values: float) -> Any:

@@ -9,7 +9,7 @@ from ..model.expressions import Operand, as_expression, linear
 from ..model.families import UniformFamily, special
 from ..model.graph import Node, Op, new_label
 from ..model.program import checked_operand
-from ..model.variables import Variable
+from ..model.variables import Variable, defined
 
 
 class _Draw(Variable):
@@ -33,7 +33,7 @@ def chance(probability: Operand, name: str | None = None) -> Event:
     """
     p = as_expression("probability", checked_operand("probability", probability, 0, 1, strict=False))
     label = new_label(name)
-    draw = object.__new__(_Draw)._define(new_label(name and f"{label.name}.draw"), UniformFamily(1.0), (0.0, 1.0))
+    draw = defined(_Draw, new_label(name and f"{label.name}.draw"), UniformFamily(1.0), (0.0, 1.0))
     event = component(linear((1.0, -1.0), (draw, p)))
     return event if name is None else event.named(name)
 

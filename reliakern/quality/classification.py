@@ -11,7 +11,7 @@ from .. import _checks as checks
 from .._results import Named, Result, by_name
 from ..model.derived import Exponentiated, mixture
 from ..model.families import Family
-from ..model.variables import Variable, of_family
+from ..model.variables import Variable, definition_of, of_family
 from .filtering import Filter, FilteredValue
 from .normal_gamma import NormalGamma
 
@@ -41,7 +41,7 @@ class Classification(Result):
 
 
 def _filtered(law: NormalGamma, passing: Filter) -> Variable:
-    family: Family = Variable(None, FilteredValue(passing, 1.0))._definition[0]
+    family: Family = definition_of(Variable(None, FilteredValue(passing, 1.0)))[0]
     if law.lognormal:
         return of_family(None, Exponentiated(family, law.df == math.inf), (0.0, math.exp(law.mean), law.std))
     return of_family(None, family, (law.mean, law.std))

@@ -19,7 +19,7 @@ from ..model.families import LOG_SQRT_2PI, Family
 from ..model.functions import Function
 from ..model.graph import CORRELATED, PARAMETRIC, RANDOM
 from ..model.program import Program, checked_operand, simplified
-from ..model.variables import Variable, checked_variable
+from ..model.variables import Variable, checked_variable, definition_of
 from .chances import chance
 
 _STEP = 1 / 50
@@ -157,7 +157,7 @@ class _ToNormal(Function):
 
 def normal_value(variable: Variable, x: Operand) -> Any:
     """Phi^-1 of the variable's cdf, as a number or an expression."""
-    family, (location, scale, *shapes) = variable._definition
+    family, (location, scale, *shapes) = definition_of(variable)
     if any(isinstance(shape, Expression) and shape.traits & RANDOM for shape in shapes):
         raise ValueError(f"the shape of the distribution of {variable} depends on other variables; use given= instead")
     return call(_ToNormal(family), (x - location) / scale, *shapes)

@@ -18,7 +18,7 @@ from ..model.families import NormalFamily
 from ..model.graph import RANDOM, Node, Op, new_label
 from ..model.program import checked_operand
 from ..model.substitution import leaves, substitute
-from ..model.variables import Variable, checked_variable, standard_normal
+from ..model.variables import Variable, checked_variable, defined, standard_normal
 from ..spectral import VectorProcess, rates
 from ..spectral.moments import moment
 
@@ -215,9 +215,7 @@ def gaussian_vector(
     )
     u = [standard_normal(label, Smooth(motion, k)) for k, label in enumerate(labels)]
     return tuple(
-        object.__new__(Normal)._define(
-            label, NormalFamily(), (checked_operand("mean", level, -math.inf), std), linear(row, u)
-        )
+        defined(Normal, label, NormalFamily(), (checked_operand("mean", level, -math.inf), std), linear(row, u))
         for label, level, std, row in zip(labels, means, stds.tolist(), rows.tolist(), strict=True)
     )
 
