@@ -50,7 +50,7 @@ def _variance_parts(variables: list[Variable], effects: Array) -> Array:
     units = rows[:, : len(program.normals.names), 0]
     units = units / np.linalg.norm(units, axis=1, keepdims=True)
     series, normal = (
-        np.array([hermite_series(each._from_normal) for each in variables]) * effects[:, None],
+        np.array([hermite_series(each.from_normal) for each in variables]) * effects[:, None],
         units @ units.T,
     )
     return np.sum(

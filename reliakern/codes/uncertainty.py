@@ -202,7 +202,7 @@ def long_term_exceedance(level: ArrayLike, variance: Any, *, weight: Callable[[A
     checks.refuse_entries("level", levels, levels < 0, "it cannot be negative")
     if law.cdf(0) > 1e-6:
         raise ValueError("the variance cannot be negative")
-    r = np.maximum(law._from_normal(z), 1e-300)
+    r = np.maximum(law.from_normal(z), 1e-300)
     masses = checks.weights(
         "the weights", np.exp(-z * z / 2 - LOG_SQRT_2PI) * (1 if weight is None else weight(r)), len(z)
     )

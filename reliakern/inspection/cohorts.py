@@ -60,7 +60,7 @@ class Cohort(NamedTuple):
 def turning_sizes(detection: Variable) -> list[float]:
     """Where a detection curve has a kink, or rises too steeply for a rule that is not cut there."""
     ends = [end for end in detection.support() if 0 < end < math.inf]
-    sizes = detection._from_normal(np.array([-3.5, -1.5, 0, 1.5, 3.5, 6, 9]))
+    sizes = detection.from_normal(np.array([-3.5, -1.5, 0, 1.5, 3.5, 6, 9]))
     return [*ends, *(sizes[sizes > 0].tolist() if sizes[3] < 8 * sizes[1] else ())]
 
 
@@ -106,7 +106,7 @@ class Cohorts:
         self._dimension, self.error = len(self._shared) + self._births * len(self._own), 0.0
         self.rule: Rule | None = None
         self._tables: dict[tuple[int, bytes], Lives] = {}
-        self._least = min(float(each._from_normal(-5.5)) for each in (*laws, *extras) if isinstance(each, Variable))
+        self._least = min(float(each.from_normal(-5.5)) for each in (*laws, *extras) if isinstance(each, Variable))
 
     @staticmethod
     def _pace(crack: Crack, ranges: Ranges, rate: Any, log_size: Any) -> Any:
@@ -196,12 +196,12 @@ class Cohorts:
         ends = [np.tile(np.array(times, dtype=float), (rows, 1))]
         for time, size, spread in marks:
             ends.append(time + lives.life(np.tile(size + spread * (_SPREADS if spread else 0), (rows, 1))))
-        cuts = np.clip(law._to_normal(lives.size(np.hstack(ends) - born)), *_FIXED_CUTS[[0, -1]])
+        cuts = np.clip(law.to_normal(lives.size(np.hstack(ends) - born)), *_FIXED_CUTS[[0, -1]])
         cuts = np.sort(np.hstack([cuts, np.tile(_FIXED_CUTS, (rows, 1))]), axis=1)
         halves = np.diff(cuts)[:, :, None] / 2
         z = (cuts[:, :-1, None] + halves * (_NODES + 1)).reshape(rows, -1)
         weights = (halves * _WEIGHTS).reshape(rows, -1) * np.exp(-z * z / 2) / math.sqrt(math.tau)
-        return Cohort(lives, born + lives.life(law._from_normal(z)), weights)
+        return Cohort(lives, born + lives.life(law.from_normal(z)), weights)
 
     def _recorded(self, birth: int, times: Sequence[float], marks: Sequence[Any], values: Array, rule: Rule) -> Cohort:
         born, initial, records = self.history[birth]
@@ -219,7 +219,7 @@ class Cohorts:
         for (time, _, size, error), law in zip(records, laws, strict=True):
             sizes = cohort.sizes(time)
             if law is not None:
-                weights = weights * norm_cdf(law._to_normal(sizes) * (1 if size else -1))
+                weights = weights * norm_cdf(law.to_normal(sizes) * (1 if size else -1))
             if size:
                 weights = weights * np.exp(-0.5 * ((sizes - size) / error) ** 2)
         return cohort._replace(weights=weights)

@@ -44,7 +44,7 @@ class Tree(NamedTuple):
             ending, weights = ending + weights * ends_now, weights * ~ends_now
             if i < len(self.times):
                 sizes = cohort.sizes(self.times[i])
-                z, beyond = self.detections[i]._to_normal(sizes), [self._read_above(sizes, limit) for limit in limits]
+                z, beyond = self.detections[i].to_normal(sizes), [self._read_above(sizes, limit) for limit in limits]
                 found = weights * norm_cdf(z)
                 repaired[i] += [np.sum(found * (beyond[k] - beyond[k + 1]), axis=1) for k in range(len(self.actions))]
                 weights = weights * norm_cdf(-z) + found * (1 - beyond[0])

@@ -92,7 +92,7 @@ class _Mixture(NumericalDistribution):
 
     def log_tail(self, x: Array, upper: bool) -> Array:
         sign = -1 if upper else 1
-        return np.logaddexp.reduce([math.log(w) + norm_logcdf(sign * part._to_normal(x)) for w, part in self.parts])
+        return np.logaddexp.reduce([math.log(w) + norm_logcdf(sign * part.to_normal(x)) for w, part in self.parts])
 
     def logpdf(self, x: Array) -> Array:
         return np.logaddexp.reduce([math.log(weight) + part.logpdf(x) for weight, part in self.parts])

@@ -73,15 +73,17 @@ class Variable(Expression):
             raise ValueError(f"the distribution of {self} depends on other variables, so it has no law of its own here")
         return family, *numbers
 
-    def _to_normal(self, x: ArrayLike) -> Any:
+    def to_normal(self, x: ArrayLike) -> Any:
+        """The isoprobabilistic transformation to standard normal space, u = Phi^-1(F(x)), exact in both tails."""
         family, location, scale, *shapes = self._numbers()
         t = (checks.real_array("x", x) - location) / scale
         with np.errstate(all="ignore"):
             return family.to_normal(np.clip(t, *family.ends(*shapes)).reshape(-1), *shapes).reshape(t.shape)[()]
 
-    def _from_normal(self, z: Any) -> Any:
+    def from_normal(self, u: ArrayLike) -> Any:
+        """The transformation back from standard normal space, x = F^-1(Phi(u))."""
         family, location, scale, *shapes = self._numbers()
-        z = np.asarray(z)
+        z = checks.real_array("u", u)
         with np.errstate(all="ignore"):
             t = family.from_normal(np.where(np.isfinite(z), z, 0).reshape(-1), *shapes).reshape(z.shape)
         t = np.select([z == -np.inf, z == np.inf, np.isnan(z)], [*family.ends(*shapes), np.nan], t)
@@ -94,27 +96,27 @@ class Variable(Expression):
 
     def cdf(self, x: ArrayLike) -> Any:
         """P(X <= x)."""
-        return norm_cdf(self._to_normal(x))
+        return norm_cdf(self.to_normal(x))
 
     def sf(self, x: ArrayLike) -> Any:
         """P(X > x)."""
-        return norm_cdf(-self._to_normal(x))
+        return norm_cdf(-self.to_normal(x))
 
     def logcdf(self, x: ArrayLike) -> Any:
         """ln P(X <= x)."""
-        return norm_logcdf(self._to_normal(x))
+        return norm_logcdf(self.to_normal(x))
 
     def logsf(self, x: ArrayLike) -> Any:
         """ln P(X > x)."""
-        return norm_logcdf(-self._to_normal(x))
+        return norm_logcdf(-self.to_normal(x))
 
     def ppf(self, p: ArrayLike) -> Any:
         """The x with P(X <= x) = p; NaN if p is outside [0, 1]."""
-        return self._from_normal(norm_ppf(checks.real_array("p", p)))
+        return self.from_normal(norm_ppf(checks.real_array("p", p)))
 
     def isf(self, p: ArrayLike) -> Any:
         """The x with P(X > x) = p; NaN if p is outside [0, 1]."""
-        return self._from_normal(-norm_ppf(checks.real_array("p", p)))
+        return self.from_normal(-norm_ppf(checks.real_array("p", p)))
 
     def logpdf(self, x: ArrayLike) -> Any:
         """The logarithm of the density."""
@@ -141,17 +143,17 @@ class Variable(Expression):
 
     def median(self) -> float:
         """The value at the origin of standard normal space."""
-        return float(self._from_normal(0.0))
+        return float(self.from_normal(0.0))
 
     def support(self) -> tuple[float, float]:
         """The least and the greatest value."""
-        lower, upper = self._from_normal([-np.inf, np.inf]).tolist()
+        lower, upper = self.from_normal([-np.inf, np.inf]).tolist()
         return lower, upper
 
     def sample(self, size: int, *, rng: Seed = None) -> Array:
         """`size` independent values of this variable alone."""
         generator = np.random.default_rng(checks.seed_from(rng))
-        return np.asarray(self._from_normal(generator.standard_normal(checks.sample_size(size, 8))))
+        return np.asarray(self.from_normal(generator.standard_normal(checks.sample_size(size, 8))))
 
 
 def definition_of(variable: Variable) -> tuple[Family, tuple[Any, ...]]:

@@ -35,7 +35,7 @@ class _Undetected(NumericalDistribution):
         panels = self._log_masses(self.edges[:-1], self.edges[1:])
         self.below = np.logaddexp.accumulate(np.r_[-np.inf, panels])
         self.above = np.logaddexp.accumulate(np.r_[-np.inf, panels[::-1]])[::-1]
-        low, middle, high = size._from_normal(self.edges[np.argmax(panels)] + np.array([-0.5, 0, 0.5])).tolist()
+        low, middle, high = size.from_normal(self.edges[np.argmax(panels)] + np.array([-0.5, 0, 0.5])).tolist()
         lower, upper = size.support()
         self.line = Line(lower, min(upper, *(each.support()[1] for each in detection)), middle, high - low)
 
@@ -46,13 +46,13 @@ class _Undetected(NumericalDistribution):
         nodes, weights = np.polynomial.legendre.leggauss(12)
         z = low + (high - low) * (nodes[:, None] + 1) / 2
         with np.errstate(all="ignore"):
-            logs = self._log_misses(self.size._from_normal(z)) - z * z / 2 - LOG_SQRT_2PI
+            logs = self._log_misses(self.size.from_normal(z)) - z * z / 2 - LOG_SQRT_2PI
             return np.logaddexp.reduce(
                 np.where(logs < np.inf, logs, -np.inf) + np.log(weights[:, None] * (high - low) / 2)
             )
 
     def log_tail(self, x: Array, upper: bool) -> Array:
-        z = np.clip(self.size._to_normal(x), -36, 35.999)
+        z = np.clip(self.size.to_normal(x), -36, 35.999)
         k = np.searchsorted(self.edges, z, side="right") - 1
         if upper:
             return np.logaddexp(self._log_masses(z, self.edges[k + 1]), self.above[k + 1]) - self.below[-1]
@@ -97,7 +97,7 @@ class Flaws:
 
     def _sum(self, f: Callable[[float], Any]) -> Any:
         """The mean number of remaining flaws, each counted with f(size)."""
-        sizes, weights = self._size._from_normal(_GRID), _STEP * np.exp(-_GRID * _GRID / 2 - LOG_SQRT_2PI)
+        sizes, weights = self._size.from_normal(_GRID), _STEP * np.exp(-_GRID * _GRID / 2 - LOG_SQRT_2PI)
         terms = [as_expression("the probability for one flaw", f(size)) for size in sizes.tolist()]
         for each in self._detections:
             if each.traits & PARAMETRIC:

@@ -84,15 +84,15 @@ def _described(load: Any) -> _Load:
         raise TypeError(
             f"{load!r} is no load of its own: give processes or variables as they were made, or use crossing_rate()"
         )
-    least = float(law._from_normal(-8.0))
+    least = float(law.from_normal(-8.0))
     if isinstance(role, Smooth):
         frequency = _number(role.motion.frequency) * math.sqrt(role.motion.spread[0, 0]) / math.tau
-        return _Load(least, law.sf, lambda q: frequency * np.exp(-(law._to_normal(q) ** 2) / 2), 0.5)
+        return _Load(least, law.sf, lambda q: frequency * np.exp(-(law.to_normal(q) ** 2) / 2), 0.5)
     rate, on = 0.0 if role is None else _number(role.rate), _number(pulse.share_on) if pulse else 1.0
     ending = on / _number(pulse.duration) if pulse else 0.0
 
     def crossings(q: Array) -> Array:
-        z = law._to_normal(q)
+        z = law.to_normal(q)
         return rate * norm_cdf(-z) * (on * norm_cdf(z) + (1 - on) * (q >= 0)) + ending * norm_cdf(z) * (q < 0)
 
     return _Load(min(least, 0) if pulse else least, lambda q: on * law.sf(q) + (1 - on) * (q < 0), crossings, 1.0)

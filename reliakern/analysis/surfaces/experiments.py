@@ -40,7 +40,7 @@ class Experiments(Result):
         if len(variables) != self.points.shape[1] or not all(isinstance(each, Variable) for each in variables):
             raise ValueError(f"variables must be {self.points.shape[1]} basic variables, one for each factor")
         return np.column_stack(
-            [each._from_normal(column) for each, column in zip(variables, self.points.T, strict=True)]
+            [each.from_normal(column) for each, column in zip(variables, self.points.T, strict=True)]
         )
 
 
