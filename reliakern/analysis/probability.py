@@ -35,9 +35,9 @@ class Estimator(Estimation):
         self.differentiates = not self.problem.program.is_costly if sensitivity is None else bool(sensitivity)
         self._samplers: dict[int, tuple[PointSampler, Job, float]] = {}
 
-    def result(self, values: Array, report: Any = None) -> Estimate:
+    def estimate(self, values: Array, report: Any = None) -> Estimate:
         self._samplers.clear()
-        return self._of_planes(values, report) or super().result(values, report)
+        return self._of_planes(values, report) or super().estimate(values, report)
 
     def _of_planes(self, values: Array, report: Any) -> Estimate | None:
         """Limit states that are planes need no sampling of the model: they make a multinormal integral."""

@@ -132,6 +132,19 @@ class Estimation:
         return tally
 
     def result(self, values: Array, report: Report | None = None) -> Estimate:
+        """`estimate`, with a warning if it falls short."""
+        found = self.estimate(values, report)
+        if found.log_pf == -math.inf and found.error > 0:
+            warn_of_accuracy(
+                f"no failure was met in {found.calls:,} evaluations, so pf is not known; 0 stands in for it"
+            )
+        elif found.error > self.rtol and self.samples is None:
+            warn_of_accuracy(
+                f"the relative error is {found.error:.2g}, above rtol={self.rtol:g}; raise max_calls or rtol"
+            )
+        return found
+
+    def estimate(self, values: Array, report: Report | None = None) -> Estimate:
         problem, session = self.problem, Session.current()
         limit = (
             (math.inf if self.samples else default_limit(problem))
@@ -161,12 +174,6 @@ class Estimation:
         log_pf, log_safe, error = _combined(tallies)
         beta = -float(norm_ppf_log(log_pf)) if log_safe is None or log_pf < log_safe else float(norm_ppf_log(log_safe))
         slopes, first, index = self.sensitivity(jobs, tallies, beta), tallies[0], problem.program.parameters
-        if log_pf == -math.inf and error > 0:
-            warn_of_accuracy(
-                f"no failure was met in {effort.spent:,} evaluations, so pf is not known; 0 stands in for it"
-            )
-        elif error > self.rtol and self.samples is None:
-            warn_of_accuracy(f"the relative error is {error:.2g}, above rtol={self.rtol:g}; raise max_calls or rtol")
         shift = log_pf - first.log_p if first.log_p > -math.inf else 0.0
         history = np.array(
             [(count, math.exp(min(log + shift, 0)), then) for count, log, then in first.history]
