@@ -4,19 +4,17 @@ The logarithm of the hazard is nearly a polynomial. A fit of it carries most of 
 integrates the fit; the rule is left with the residual.
 """
 
-import contextlib
 import itertools
 import math
-import warnings
 from typing import Any
 
 import numpy as np
 
 from .._checks import Array
-from .._errors import AccuracyWarning
 from ..analysis.cubature import Rule
-from ..analysis.probability import probability
+from ..analysis.probability import Estimator
 from ..model.distributions import Gumbel, Normal
+from ..model.evaluation import Session
 from ..model.expressions import linear
 
 _MAX_TERMS, _MAX_POINTS = 150, 30_000
@@ -68,9 +66,10 @@ class ControlledMean:
             hazard = linear(fit[1:].tolist(), _terms(u, self._degree), float(fit[0]))
             event = (hazard + Gumbel(location=0, scale=1) >= 0) & (sum(each * each for each in u) <= reach)
             fitted = self._fitted(matrix, fit)
-            with warnings.catch_warnings(), contextlib.suppress(AccuracyWarning):
-                warnings.simplefilter("error", AccuracyWarning)
-                known = probability(event, rtol=rtol, rng=seed, max_calls=10**7)
+            estimator = Estimator(event, sensitivity=False, rtol=rtol, rng=seed)
+            with Session(None, 10**7):
+                known = estimator.estimate(estimator.problem.program.defaults)
+            if known.error <= rtol:
                 gap = self._ceiling * known.pf - float(self.rule.mean(fitted))
                 if abs(gap) < 1.5 * self.rule.deviation(fitted) + known.error * self.mean and self.mean + gap > 0:
                     return self.mean + gap, math.hypot(self.error, known.error)

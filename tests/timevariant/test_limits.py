@@ -1,0 +1,21 @@
+"""Each limit of the time-variant methods either leaves the result right, or says that it binds."""
+
+import warnings
+
+import numpy as np
+
+import reliakern as rk
+from reliakern import timevariant as tv
+
+T = rk.Parameter("t", 0)
+S = tv.continuous(rk.Normal("S", mean=0, std=1), frequency=2 * np.pi)
+
+
+def test_first_passage_leaves_the_warning_filters_alone(monkeypatch):
+    """They are shared by all threads. Five time-invariant variables call for the control variate."""
+    touched = []
+    resistance = 13 + 3 * sum(rk.Normal(mean=0, std=1) for _ in range(5)) / 5**0.5
+    with monkeypatch.context() as patch:
+        patch.setattr(warnings, "simplefilter", lambda *args, **options: touched.append(args))
+        tv.first_passage(resistance <= S, 100)
+    assert not touched
