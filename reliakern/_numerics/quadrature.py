@@ -1,10 +1,13 @@
 """Lobatto's rule; and integrals of positive functions with one peak, in logarithms, many at once."""
 
 import itertools
+import math
 from collections.abc import Callable
-from typing import Any, TypeAlias
+from functools import cache
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._checks import Array
 from .._errors import warn_of_accuracy
@@ -15,6 +18,51 @@ Integrands: TypeAlias = Callable[[Any, Array], Array]
 _MULTIPLES = np.array([0, 1 / 256, 1 / 16, 1 / 3, 1, 2, 8, 64])
 _FIRST_STEP, _FINEST_STEP = 1.6, 0.01  # the first pass only finds the range that matters
 _CHUNK_VALUES = 2**16
+
+
+class Quadrature(NamedTuple):
+    """The integral of f is about sum(weights * f(nodes)), over the last axis."""
+
+    nodes: Array
+    weights: Array
+
+
+@cache
+def _gauss_legendre(order: int) -> Quadrature:
+    return Quadrature(*np.polynomial.legendre.leggauss(order))
+
+
+def gauss_panels(edges: ArrayLike, order: int) -> Quadrature:
+    """The Gauss-Legendre rule of `order` nodes on each panel between neighbouring edges.
+
+    Edges of shape (..., panels + 1) give nodes and weights of shape (..., panels * order), panel after panel. For
+    separate intervals, give a row (low, high) for each. The rule is exact for polynomials of degree 2 * order - 1.
+    """
+    edges = np.asarray(edges, dtype=float)
+    standard = _gauss_legendre(order)
+    half_widths = np.diff(edges)[..., None] / 2
+    nodes = edges[..., :-1, None] + half_widths * (standard.nodes + 1)
+    weights = half_widths * standard.weights
+    shape = (*edges.shape[:-1], (edges.shape[-1] - 1) * order)
+    return Quadrature(nodes.reshape(shape), weights.reshape(shape))
+
+
+def double_exponential(length: ArrayLike, scale: ArrayLike, *, step: float = 1 / 32, reach: float = 4.5) -> Quadrature:
+    """The double-exponential rule (Takahasi and Mori, 1974) on (0, length), where `length` may be infinite.
+
+    It is the trapezoidal rule in t, from -reach to reach, after the substitution
+
+        x = scale s / (1 + s scale / length),    s = exp(pi/2 sinh t).
+
+    That is the tanh-sinh rule if scale = length, and the exp-sinh rule if the length is infinite. Half of the nodes lie
+    within about `scale` of 0, and they crowd at both ends, so an integrable singularity there does little harm. With
+    the default reach s runs from 1e-31 to 1e31. `length` and `scale` broadcast; the nodes lie along a new last axis.
+    """
+    length, scale = (np.asarray(each, dtype=float)[..., None] for each in (length, scale))
+    t = np.arange(-reach, reach + step / 2, step)
+    s = np.exp(math.pi / 2 * np.sinh(t))
+    divisor = 1 + s * (scale / length)
+    return Quadrature(scale * (s / divisor), scale * (step * math.pi / 2 * np.cosh(t) * s / divisor**2))
 
 
 def lobatto(count: int, panels: int = 1) -> tuple[Array, Array]:
