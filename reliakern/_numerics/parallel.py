@@ -1,0 +1,126 @@
+"""Tasks shared among threads, or handed to the user's executor. Results come in order, whoever computes them."""
+
+import os
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from .._checks import whole_number
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor, Future
+
+T = TypeVar("T")
+
+LOOK_AHEAD = 256  # tasks submitted and not yet read: enough to fill a large pool, while memory stays bounded
+_CHUNKS_PER_THREAD = 16  # so that the threads end together even if the items differ in cost
+
+
+def thread_count(workers: Any) -> int:
+    """No more threads than processors; -1 asks for all of them."""
+    if type(workers) is int and workers == 1:
+        return 1
+    available = os.cpu_count() or 1
+    return available if workers == -1 else min(whole_number("workers", workers, 1), available)
+
+
+@contextmanager
+def dispatch(
+    function: Callable[..., T],
+    tasks: Iterable[tuple[Any, ...]],
+    *,
+    threads: int = 1,
+    executor: "Executor | None" = None,
+    look_ahead: int = LOOK_AHEAD,
+    keep: Callable[[int, T], None] | None = None,
+) -> Iterator[Iterator[T]]:
+    """Gives an iterator over ``function(*task)`` for each task, in order::
+
+        with dispatch(square, [(1,), (2,)], threads=2) as results:
+            for result in results: ...
+
+    The tasks go to `executor` if there is one, else to `threads` threads of our own; one thread means the caller's.
+    A task's exception is raised in its turn. Leaving the block, by a break, an error or Ctrl-C, cancels the tasks
+    that have not started, and no thread of ours outlives it.
+
+    ``keep(position, result)`` then receives each result that the iterator did not deliver, so that costly work is not
+    lost. For its sake running tasks are waited for, except after Ctrl-C. Their exceptions are dropped, since the caller
+    has already stopped for an earlier reason.
+    """
+    if executor is None and threads == 1:
+        yield (function(*task) for task in tasks)
+        return
+    from concurrent.futures import ThreadPoolExecutor
+
+    pool = ThreadPoolExecutor(threads) if executor is None else executor
+    pending: deque[tuple[int, Future[T]]] = deque()
+
+    def oldest() -> T:
+        # It stays pending while we wait, so that an interruption does not lose it.
+        result = pending[0][1].result()
+        pending.popleft()
+        return result
+
+    def in_order() -> Iterator[T]:
+        for position, task in enumerate(tasks):
+            pending.append((position, pool.submit(function, *task)))
+            if len(pending) >= look_ahead:
+                yield oldest()
+        while pending:
+            yield oldest()
+
+    interrupted = False
+    try:
+        yield in_order()
+    except (KeyboardInterrupt, SystemExit):
+        interrupted = True
+        raise
+    finally:
+        try:
+            # From the last, or a worker would start each task just before it is cancelled.
+            started = [(position, future) for position, future in reversed(pending) if not future.cancel()]
+            if keep is not None:
+                _salvage(started[::-1], keep, wait=not interrupted)
+        finally:
+            if executor is None:
+                pool.shutdown(cancel_futures=True)
+
+
+def _salvage(started: "list[tuple[int, Future[T]]]", keep: Callable[[int, T], None], wait: bool) -> None:
+    """Finished tasks come first, in case the wait for the others is interrupted."""
+    for position, future in sorted(started, key=lambda task: not task[1].done()):
+        if (wait or future.done()) and not future.cancelled() and future.exception() is None:
+            keep(position, future.result())
+
+
+class _Abandoned(Exception):
+    """Stops a thread whose batch has failed or been interrupted elsewhere."""
+
+
+def run_batch(
+    work: Callable[[int, int, Callable[[float], None] | None], None],
+    count: int,
+    threads: int,
+    report: Callable[[float], None] | None,
+) -> None:
+    """Call work(start, stop, report) over range(count). `work` must release the GIL and call `report` now and then."""
+    if threads == 1 or count < 2:
+        work(0, count, report)
+        return
+    abandoned = threading.Event()
+
+    def stop_if_abandoned(_: float) -> None:
+        if abandoned.is_set():
+            raise _Abandoned
+
+    size = -(-count // (threads * _CHUNKS_PER_THREAD))
+    chunks = [(start, min(start + size, count), stop_if_abandoned) for start in range(0, count, size)]
+    with dispatch(work, chunks, threads=threads, look_ahead=len(chunks)) as results:
+        try:
+            for finished, _ in enumerate(results, 1):
+                if report is not None:
+                    report(finished / len(chunks))
+        finally:
+            abandoned.set()
