@@ -1,11 +1,20 @@
-"""Progressive collapse, bounded by branching on the likeliest failure path."""
+"""The branch-and-bound method for progressive collapse (Thoft-Christensen and Murotsu 1986).
+
+A failure path is a sequence of members, and its event is that each fails in its turn. It is closed once the failed
+members make a mechanism, and open until then. At every stage
+
+    P(union of the closed paths) <= pf <= P(union of the closed and the open paths).
+
+The likeliest open path, wherever it is in the tree, is the next to be closed or extended (Guenard 1984). No path is
+pruned, so the upper bound leaves nothing out.
+"""
 
 import heapq
 import itertools
 import math
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from .. import _checks as checks
 from .._errors import warn_of_accuracy
@@ -75,52 +84,93 @@ def branch_and_bound(
     -------
     CollapseBounds
     """
-    members, gap = list(dict.fromkeys(members)), checks.real_number("gap", gap)
-    sampled = checks.choice("method", method, ("form", "probability")) == 1
+    members = list(dict.fromkeys(members))
+    gap = checks.real_number("gap", gap)
+    checks.choice("method", method, ("form", "probability"))
     if not members or not 0 <= gap < 1:
         raise ValueError(f"give at least one member, and a gap from 0 to below 1, not {gap:g}")
-    max_paths, numbers = checks.whole_number("max_paths", max_paths, 1), itertools.count()
+    max_paths = checks.whole_number("max_paths", max_paths, 1)
 
-    def chance(events: list[Event]) -> float:
+    def probability_of_union(events: list[Event]) -> float:
         if not events:
             return 0.0
+        union = series(events)
         analysis = (
-            Estimator(series(events), sensitivity=False, **options)
-            if sampled
-            else approximator(series(events), **options)
+            approximator(union, **options) if method == "form" else Estimator(union, sensitivity=False, **options)
         )
         return float(analysis.result(analysis.problem.program.defaults).pf)
 
-    def extend(path: tuple[Any, ...], event: Event | None) -> None:
-        for member in (member for member in members if member not in path):
-            step = fails(member, path)
-            if step is not None:
-                longer = checked_event("the result of fails", step) if event is None else event & step
-                if (p := chance([longer])) > 0:
-                    heapq.heappush(waiting, (-p, next(numbers), (*path, member), longer))
-
-    def note_bounds() -> bool:
-        lower = chance(list(closed.values()))
-        history.append(
-            (lower, max(lower, chance([*closed.values(), *(entry[3] for entry in waiting)])) if waiting else lower)
-        )
-        return history[-1][1] - lower <= gap * history[-1][1] and gap > 0
-
-    waiting: list[tuple[float, int, tuple[Any, ...], Event]] = []
-    closed: dict[tuple[Any, ...], Event] = {}
-    history: list[tuple[float, float]] = []
+    tree = _FailureTree(members, fails, probability_of_union)
     with Session(executor, max_calls), progress_bar("branch_and_bound", progress) as report:
-        extend((), None)
-        settled = note_bounds()
-        while waiting and not settled and len(waiting) + len(closed) < max_paths:
-            _, _, path, event = heapq.heappop(waiting)
-            if is_mechanism(path):
-                closed[path] = event
+        tree.branch((), None)
+        bounds = tree.bound()
+        while tree.open and not bounds.are_within(gap) and len(tree.open) + len(tree.closed) < max_paths:
+            path = heapq.heappop(tree.open)
+            if is_mechanism(path.failed):
+                tree.closed[path.failed] = path.event
             else:
-                extend(path, event)
-            settled = (path in closed or not waiting) and note_bounds()
+                tree.branch(path.failed, path.event)
+            if path.failed in tree.closed or not tree.open:
+                bounds = tree.bound()
             if report is not None:
-                report(history[-1][0] / (history[-1][1] or math.inf) / (1 - gap))
-        if waiting and not settled and not note_bounds():
-            warn_of_accuracy(f"the bounds are still apart after max_paths={max_paths} paths")
-    return CollapseBounds(*history[-1], tuple(closed), tuple(history))
+                report(bounds.lower / (bounds.upper or math.inf) / (1 - gap))
+        if tree.open and not bounds.are_within(gap):
+            bounds = tree.bound()
+            if not bounds.are_within(gap):
+                warn_of_accuracy(f"the bounds are still apart after max_paths={max_paths} paths")
+    return CollapseBounds(bounds.lower, bounds.upper, paths=tuple(tree.closed), history=tuple(tree.history))
+
+
+class _Bounds(NamedTuple):
+    lower: float
+    upper: float
+
+    def are_within(self, gap: float) -> bool:
+        """Never for a gap of 0, which asks for every path."""
+        return gap > 0 and self.upper - self.lower <= gap * self.upper
+
+
+class _OpenPath(NamedTuple):
+    """In a heap the likeliest comes first, and of equals the oldest."""
+
+    minus_probability: float
+    number: int
+    failed: tuple[Any, ...]
+    event: Event
+
+
+class _FailureTree:
+    def __init__(
+        self,
+        members: list[Hashable],
+        fails: Callable[[Any, tuple[Any, ...]], Event | None],
+        probability_of_union: Callable[[list[Event]], float],
+    ) -> None:
+        self.open: list[_OpenPath] = []
+        self.closed: dict[tuple[Any, ...], Event] = {}
+        self.history: list[tuple[float, float]] = []
+        self._members = members
+        self._fails = fails
+        self._probability_of_union = probability_of_union
+        self._numbers = itertools.count()
+
+    def branch(self, failed: tuple[Any, ...], event: Event | None) -> None:
+        """Opens a path for each member that can fail next. The intact structure has no event."""
+        for member in self._members:
+            next_failure = None if member in failed else self._fails(member, failed)
+            if next_failure is None:
+                continue
+            longer = checked_event("the result of fails", next_failure) if event is None else event & next_failure
+            probability = self._probability_of_union([longer])
+            # Both analyses warn of a probability of 0 unless the path is known to be impossible.
+            if probability > 0:
+                heapq.heappush(self.open, _OpenPath(-probability, next(self._numbers), (*failed, member), longer))
+
+    def bound(self) -> _Bounds:
+        """The bounds at this stage, which also go into the history."""
+        closed = list(self.closed.values())
+        lower = upper = self._probability_of_union(closed)
+        if self.open:
+            upper = max(lower, self._probability_of_union(closed + [path.event for path in self.open]))
+        self.history.append((lower, upper))
+        return _Bounds(lower, upper)

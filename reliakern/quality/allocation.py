@@ -15,6 +15,7 @@ from .._results import Index, Named, Result, by_name
 from ..analysis.optimization.design import OutOfReach, best_design
 from ..analysis.optimization.design_space import Formulas
 from ..analysis.optimization.post_optimal import improvement_directions
+from ..analysis.optimization.problem import DesignProblem, Method
 from ..model.evaluation import Session
 from ..model.events import Event, checked_event
 from ..model.expressions import Operand, as_expression
@@ -150,8 +151,11 @@ class Layout:
             If no effort meets a limit. Checking cannot go below what uncorrected errors and ordinary failure leave.
         """
         analysis, session = self._analyses.__getitem__, Session(executor, max_calls)
-        problem = self._cost, self._events, self._betas, self._bounds, self._steps, self._constraints
-        design = best_design(*problem, None, starts, analysis, analysis, session, progress)
+        bounds: Any = self._bounds
+        problem = DesignProblem(
+            self._cost, self._events, beta=self._betas, loss=self._steps, constraints=self._constraints, bounds=bounds
+        )
+        design = best_design(problem, Method(analysis, analysis), starts=starts, session=session, progress=progress)
         with session:
             return self.evaluate(design.values)
 

@@ -1,8 +1,10 @@
-"""Reliability-based design."""
+"""Reliability-based design: the least cost at a target beta, or the least expected cost (Rackwitz 1986).
 
-import contextlib
+`objective` states the problem. It is solved with the first- or second-order index from one or more starts. For a
+design against the true pf, that solution is the start of a search by sampling.
+"""
+
 import itertools
-import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -13,19 +15,25 @@ import numpy as np
 from ... import _checks as checks
 from ..._checks import Array
 from ..._errors import ConvergenceError, warn_of_accuracy
-from ..._progress import progress_bar
+from ..._progress import Report, progress_bar
 from ..._results import Named, Result
 from ...model.evaluation import Session
-from ...model.events import Event, checked_event
-from ...model.expressions import Expression, as_expression
+from ...model.events import Event
+from ...model.expressions import Expression
 from ..design_point.search import Undefined
-from ..form import Approximator, approximator
+from ..form import approximator
 from ..probability import Estimator
 from ..sorm import second_order
 from .design_space import DesignSpace, Formulas
-from .sqp import Minimizer, Smooth, State, is_feasible
+from .multistart import best_of_starts
+from .objective import FEASIBLE, FormulaFunction, IndexFunction, State, is_feasible
+from .problem import AnalysisResult, DesignProblem, Method, SampledAnalysis, SmoothAnalysis
+from .sqp import Minimizer
+from .trust_region import SampledSolution, search_by_sampling
 
-_MAX_ROUNDS = 30
+_SAMPLING_RTOL = 0.005  # half that of `probability`: the error of the design adds to that of the estimate
+_UNBOUNDED = 1e12  # a parameter at this many times its scale has run away
+_BAR_REMAINDER = 0.97  # the share of the rest of the progress bar that each analysis leaves
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -53,112 +61,6 @@ class Design(Result):
 
 class OutOfReach(ValueError):
     """No design within the bounds meets the targets and the constraints."""
-
-
-def _for_each_event(name: str, value: Any, count: int) -> list[Any]:
-    if not (isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim)):
-        return [value] * count
-    if len(value) != count:
-        raise ValueError(f"{name} has {len(value)} entries, but there are {count} events")
-    return list(value)
-
-
-def _index(analysis: Approximator, space: DesignSpace) -> Smooth:
-    program = analysis.problem.program
-
-    def index(x: Array) -> tuple[float, Array]:
-        approximation = analysis.approximate(space.values_for(program, x))
-        return approximation.beta, space.gradient_from(program, approximation.by_parameters())
-
-    return index
-
-
-def _best_start(minimizer: Minimizer, space: DesignSpace, starts: int) -> tuple[State, bool]:
-    """More starts are tried before a target is called unreachable."""
-    found: list[tuple[State, bool]] = []
-    if space.balance(minimizer.influences(space.start)):
-        minimizer.forget()
-    for number, x in enumerate(space.scattered(starts) + space.scattered(5)[1:]):
-        if number >= starts and any(is_feasible(state) for state, _ in found):
-            break
-        try:
-            found.append(minimizer.solve(x, space.lower, space.upper))
-        except (ConvergenceError, ValueError):
-            if number == 0:
-                raise
-    best = min(found, key=lambda item: (0 if is_feasible(item[0]) else item[0].shortfall, item[0].cost))
-    if is_feasible(best[0]) and (parted := space.untied(best[0].x)) is not None:
-        with contextlib.suppress(ConvergenceError, ValueError):
-            other = minimizer.solve(parted, space.lower, space.upper)
-            margin = (1e-6 + 10 * minimizer.roughness()) * abs(best[0].cost)
-            best = other if is_feasible(other[0]) and other[0].cost < best[0].cost - margin else best
-    return best
-
-
-def _matched(guide: Smooth | None, x: Array, beta: float, slopes: Array) -> Smooth:
-    """A model of the true index: its value and gradient at x, with the curvature of any first-order guide."""
-    try:
-        base, base_slopes = guide(x) if guide is not None else (math.nan, slopes)
-    except (ConvergenceError, Undefined):
-        base = math.nan
-    if guide is None or not abs(base - beta) < 1:
-        return lambda y: (beta + slopes @ (y - x), slopes)
-
-    def model(y: Array) -> tuple[float, Array]:
-        value, gradient = guide(y)
-        return value + beta - base + (slopes - base_slopes) @ (y - x), gradient + slopes - base_slopes
-
-    return model
-
-
-def _refined(
-    first: Minimizer, estimators: Sequence[Estimator], space: DesignSpace, x: Array, guided: bool
-) -> tuple[State, bool, list[Any]]:
-    """A sampled index is too rough for a line search, so each round solves a smooth model in a region of trust."""
-    reach, before = 0.5, np.zeros(len(x))
-    for _ in range(_MAX_ROUNDS):
-        models, results, noise = [], [], 0.0
-        for estimator, guide in zip(estimators, first.indices, strict=True):
-            program = estimator.problem.program
-            results.append(estimator.result(space.values_for(program, x)))
-            beta, slopes = (
-                results[-1].beta,
-                space.gradient_from(program, np.nan_to_num(np.asarray(results[-1].sensitivity))),
-            )
-            models.append(_matched(guide if guided else None, x, beta, slopes))
-            noise = max(noise, min(results[-1].error, 0.1) / max(beta, 1.0), 1e-5)
-        minimizer = Minimizer(first.formulas, models, first.targets, first.tick, first.roughness)
-        here = minimizer.state(x)
-        state, settled = minimizer.solve(x, np.maximum(space.lower, x - reach), np.minimum(space.upper, x + reach))
-        step = state.x - x
-        # The saving that the noise in beta could explain.
-        rate = max(float(np.linalg.norm(model(x)[1])) for model in models) or 1.0
-        margin = noise / rate * float(np.linalg.norm(first.formulas(x)[1][0]))
-        if here.shortfall <= noise / 3 and here.cost - state.cost <= margin / 3:
-            return here._replace(slacks=np.maximum(here.slacks, 0)), settled, results
-        if not is_feasible(state) and np.max(np.abs(step)) < 1e-6:
-            return here, True, results
-        reach = float(np.max(np.abs(step))) / 2 if step @ before < 0 else 1.5 * reach
-        x, before = state.x, step
-    return here._replace(slacks=here.slacks + noise), False, results
-
-
-def _refuse_shortfall(state: State, targets: Array, design: Named[float]) -> None:
-    if is_feasible(state):
-        return
-    missed = np.flatnonzero(state.betas < targets - 1e-6)
-    if not len(missed):
-        raise OutOfReach(f"the constraints cannot be met within the bounds; the nearest design found is {design}")
-    raise OutOfReach(
-        f"the target beta={targets[missed[0]]:g} is out of reach: the best design found, {design}, has beta "
-        f"{state.betas[missed[0]]:.4f}. Widen the bounds or lower the target"
-    )
-
-
-def ticker(report: Callable[[float], None] | None) -> Callable[[], None]:
-    """The number of steps is not known ahead, so the bar nears its end ever more slowly."""
-    steps = itertools.count(1)
-    return lambda: None if report is None else report(1 - 0.97 ** next(steps))
 
 
 def optimize(
@@ -220,88 +122,105 @@ def optimize(
     AccuracyWarning
         If the design is adequate but the search did not settle on a minimum.
     """
-    rough = None
-    if checks.choice("method", method, ("form", "sorm", "probability")) == 2:
-        rough, options = (
-            partial(Estimator, sensitivity=True, **{"rtol": 0.005, **options}),
-            {"given": options.get("given")},
+    checks.choice("method", method, ("form", "sorm", "probability"))
+    if method == "probability":
+        analyses = Method(
+            smooth=partial(approximator, given=options.get("given")),
+            sampled=partial(Estimator, sensitivity=True, **{"rtol": _SAMPLING_RTOL, **options}),
         )
-    smooth = partial(second_order if method == "sorm" else approximator, **options)
+    else:
+        analyses = Method(smooth=partial(second_order if method == "sorm" else approximator, **options))
     session = Session(executor, max_calls)
-    return best_design(
-        cost, event, beta, bounds, loss, constraints, parameters, starts, smooth, rough, session, progress
+    problem = DesignProblem(
+        cost, event, beta=beta, loss=loss, constraints=constraints, bounds=bounds, parameters=parameters
     )
+    return best_design(problem, analyses, starts=starts, session=session, progress=progress)
 
 
-def best_design(
-    cost: Any,
-    event: Any,
-    beta: Any,
-    bounds: Any,
-    loss: Any,
-    constraints: Any,
-    parameters: Any,
-    starts: int,
-    smooth: Callable[[Event], Any],
-    rough: Callable[[Event], Any] | None,
-    session: Session,
-    progress: bool,
-) -> Design:
-    """`optimize`, with functions that make each event's analyses: like an Approximator, and like an Estimator."""
-    several = isinstance(event, list | tuple)
-    events = [checked_event("event", each) for each in (event if isinstance(event, list | tuple) else [event])]
-    targets = np.array(
-        [math.nan if b is None else checks.real_number("beta", b) for b in _for_each_event("beta", beta, len(events))]
-    )
-    losses = _for_each_event("loss", loss, len(events))
-    if not events or any(math.isnan(target) and each is None for target, each in zip(targets, losses, strict=True)):
-        raise ValueError("give a target beta, or a loss, for each event")
-    limits = [
-        checked_event("each constraint", each)
-        for each in (constraints if isinstance(constraints, list | tuple) else [constraints])
-    ]
-    terms = [
-        as_expression("cost", cost),
-        *(as_expression("loss", 0 if each is None else each) for each in losses),
-        *limits,
-    ]
-    formulas, starts = (
-        Formulas(terms, "the cost, the losses and the constraints"),
-        checks.whole_number("starts", starts, 1),
-    )
-    analyses, estimators = [smooth(each) for each in events], [rough(each) for each in events] if rough else []
-    problems = [each.problem for each in analyses] + [each.problem for each in estimators]
-    space = DesignSpace([formulas.program, *(problem.program for problem in problems)], bounds, parameters)
+def best_design(problem: DesignProblem, method: Method, *, starts: int, session: Session, progress: bool) -> Design:
+    """`optimize`, by any method of analysis."""
+    starts = checks.whole_number("starts", starts, 1)
+    smooth = [method.smooth(event) for event in problem.events]
+    sampled = [method.sampled(event) for event in problem.events] if method.sampled else []
+    programs = [problem.formulas.program]
+    programs += [analysis.problem.program for analysis in smooth]
+    programs += [analysis.problem.program for analysis in sampled]
+    space = DesignSpace(programs, problem.bounds, problem.parameters)
 
-    def scaled_formulas(x: Array) -> tuple[Array, Array]:
-        values, gradients = formulas(space.values_for(formulas.program, x))
-        return values, space.gradient_from(formulas.program, gradients)
-
+    results: Sequence[AnalysisResult]
     with session, progress_bar("optimize", progress) as report:
         minimizer = Minimizer(
-            scaled_formulas,
-            [_index(each, space) for each in analyses],
-            targets,
-            ticker(report),
-            lambda: max(each.roughness for each in analyses),
+            _formula_function(problem.formulas, space),
+            [_index_function(analysis, space) for analysis in smooth],
+            problem.targets,
+            tick=ticker(report),
+            roughness=lambda: max(analysis.roughness for analysis in smooth),
         )
-        if estimators:
-            try:
-                x, guided = _best_start(minimizer, space, starts)[0].x, True
-            except (ConvergenceError, Undefined):
-                x, guided = space.start, False
-            state, settled, results = _refined(minimizer, estimators, space, x, guided)
+        if sampled:
+            state, is_settled, results = _solve_by_sampling(minimizer, sampled, space, starts)
         else:
-            state, settled = _best_start(minimizer, space, starts)
-        design = Named(space.index, space.physical(state.x).tolist())
-        _refuse_shortfall(state, targets, design)
-        if not estimators:
-            results = [each.result(space.values_for(each.problem.program, state.x)) for each in analyses]
-    if np.max(np.abs(state.x)) > 1e12:
-        raise ValueError(f"the cost falls without end, as at {design}; bound the parameters")
-    if not settled:
+            state, is_settled = best_of_starts(minimizer, space, starts)
+        values = space.named(state.x)
+        _refuse_shortfall(state, problem.targets, values)
+        if not sampled:
+            results = [analysis.result(space.values_for(analysis.problem.program, state.x)) for analysis in smooth]
+
+    if np.max(np.abs(state.x)) > _UNBOUNDED:
+        raise ValueError(f"the cost falls without end, as at {values}; bound the parameters")
+    if not is_settled:
         warn_of_accuracy(
             "the design is adequate, but the search did not settle on a minimum; try starts= or other bounds"
         )
-    betas, pfs, found = ([getattr(r, name) if name else r for r in results] for name in ("beta", "pf", ""))
-    return Design(design, state.cost, *(tuple(each) if several else each[0] for each in (betas, pfs, found)))
+    if not problem.is_list:
+        (result,) = results
+        return Design(values, state.cost, beta=result.beta, pf=result.pf, analysis=result)
+    betas = tuple(result.beta for result in results)
+    pfs = tuple(result.pf for result in results)
+    return Design(values, state.cost, beta=betas, pf=pfs, analysis=tuple(results))
+
+
+def _formula_function(formulas: Formulas, space: DesignSpace) -> FormulaFunction:
+    def function(x: Array) -> tuple[Array, Array]:
+        values, gradients = formulas(space.values_for(formulas.program, x))
+        return values, space.gradient_from(formulas.program, gradients)
+
+    return function
+
+
+def _index_function(analysis: SmoothAnalysis, space: DesignSpace) -> IndexFunction:
+    program = analysis.problem.program
+
+    def function(x: Array) -> tuple[float, Array]:
+        index = analysis.approximate(space.values_for(program, x))
+        return index.beta, space.gradient_from(program, index.by_parameters())
+
+    return function
+
+
+def _solve_by_sampling(
+    first_order: Minimizer, analyses: Sequence[SampledAnalysis], space: DesignSpace, starts: int
+) -> SampledSolution:
+    """From the first-order optimum; or from the user's values, for a model that has no design point."""
+    try:
+        start = best_of_starts(first_order, space, starts).state.x
+    except (ConvergenceError, Undefined):
+        return search_by_sampling(first_order.objective, analyses, space, space.start, is_guided=False)
+    return search_by_sampling(first_order.objective, analyses, space, start, is_guided=True)
+
+
+def _refuse_shortfall(state: State, targets: Array, values: Named[float]) -> None:
+    if is_feasible(state):
+        return
+    missed = np.flatnonzero(state.betas < targets - FEASIBLE)
+    if not len(missed):
+        raise OutOfReach(f"the constraints cannot be met within the bounds; the nearest design found is {values}")
+    raise OutOfReach(
+        f"the target beta={targets[missed[0]]:g} is out of reach: the best design found, {values}, has beta "
+        f"{state.betas[missed[0]]:.4f}. Widen the bounds or lower the target"
+    )
+
+
+def ticker(report: Report | None) -> Callable[[], None]:
+    """The number of steps is not known ahead, so the bar nears its end ever more slowly."""
+    steps = itertools.count(1)
+    return lambda: None if report is None else report(1 - _BAR_REMAINDER ** next(steps))

@@ -1,0 +1,111 @@
+"""A design problem with its arguments checked, and what the searches need of a reliability analysis."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from ... import _checks as checks
+from ..._checks import Array
+from ..._results import Named
+from ...model.events import Event, checked_event
+from ...model.expressions import Operand, as_expression
+from ..problem import Problem
+from .design_space import Formulas
+
+
+class DesignProblem:
+    """The arguments are those of `optimize`. `formulas` are the cost, a loss for each event, and the constraints."""
+
+    def __init__(
+        self,
+        cost: Operand,
+        event: Event | Sequence[Event],
+        *,
+        beta: float | Sequence[float | None] | None,
+        loss: Operand | Sequence[Operand | None] | None,
+        constraints: Event | Sequence[Event],
+        bounds: Mapping[Any, Any],
+        parameters: Mapping[Any, float] | None = None,
+    ) -> None:
+        self.is_list = isinstance(event, list | tuple)
+        self.events = _events("event", event)
+        self.bounds = bounds
+        self.parameters = parameters
+
+        betas = _for_each_event("beta", beta, len(self.events))
+        self.targets = np.array([math.nan if each is None else checks.real_number("beta", each) for each in betas])
+        losses = _for_each_event("loss", loss, len(self.events))
+        self.has_loss = np.array([each is not None for each in losses], dtype=bool)
+        if not self.events or np.any(np.isnan(self.targets) & ~self.has_loss):
+            raise ValueError("give a target beta, or a loss, for each event")
+
+        terms = [
+            as_expression("cost", cost),
+            *(as_expression("loss", 0 if each is None else each) for each in losses),
+            *_events("each constraint", constraints),
+        ]
+        self.formulas = Formulas(terms, "the cost, the losses and the constraints")
+
+
+def _events(name: str, value: Any) -> list[Event]:
+    return [checked_event(name, each) for each in (value if isinstance(value, list | tuple) else [value])]
+
+
+def _for_each_event(name: str, value: Any, count: int) -> list[Any]:
+    is_sequence = isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
+    if not is_sequence:
+        return [value] * count
+    if len(value) != count:
+        raise ValueError(f"{name} has {len(value)} entries, but there are {count} events")
+    return list(value)
+
+
+class AnalysisResult(Protocol):
+    @property
+    def beta(self) -> float: ...
+    @property
+    def pf(self) -> float: ...
+    @property
+    def sensitivity(self) -> Named[float] | None: ...
+
+
+class SampledResult(AnalysisResult, Protocol):
+    @property
+    def error(self) -> float: ...
+
+
+class SmoothIndex(Protocol):
+    @property
+    def beta(self) -> float: ...
+    def by_parameters(self) -> Array: ...
+
+
+class Analysis(Protocol):
+    """Of one event, at any values of the parameters of `problem.program`. `result` warns if it is in doubt."""
+
+    @property
+    def problem(self) -> Problem: ...
+    def result(self, values: Array) -> AnalysisResult: ...
+
+
+class SampledAnalysis(Analysis, Protocol):
+    def result(self, values: Array) -> SampledResult: ...
+
+
+class SmoothAnalysis(Analysis, Protocol):
+    """`approximate` is for trial designs, and does not warn. `roughness` is the size of the jumps in its beta."""
+
+    @property
+    def roughness(self) -> float: ...
+    def approximate(self, values: Array) -> SmoothIndex: ...
+
+
+@dataclass(frozen=True)
+class Method:
+    """Makes the analyses of each event. If there is a sampled one it decides, and the smooth one only guides."""
+
+    smooth: Callable[[Event], SmoothAnalysis]
+    sampled: Callable[[Event], SampledAnalysis] | None = None
