@@ -87,6 +87,7 @@ def branch_and_bound(
     members = list(dict.fromkeys(members))
     gap = checks.real_number("gap", gap)
     checks.choice("method", method, ("form", "probability"))
+    is_sampled = method == "probability"
     if not members or not 0 <= gap < 1:
         raise ValueError(f"give at least one member, and a gap from 0 to below 1, not {gap:g}")
     max_paths = checks.whole_number("max_paths", max_paths, 1)
@@ -95,9 +96,7 @@ def branch_and_bound(
         if not events:
             return 0.0
         union = series(events)
-        analysis = (
-            approximator(union, **options) if method == "form" else Estimator(union, sensitivity=False, **options)
-        )
+        analysis = Estimator(union, sensitivity=False, **options) if is_sampled else approximator(union, **options)
         return float(analysis.result(analysis.problem.program.defaults).pf)
 
     tree = _FailureTree(members, fails, probability_of_union)

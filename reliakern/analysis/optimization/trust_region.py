@@ -98,7 +98,7 @@ def _model(guide: IndexFunction | None, x: Array, beta: float, gradient: Array) 
     """m(y). Without the guide it takes more rounds, but the design is judged by sampling all the same."""
 
     def tangent_plane(y: Array) -> tuple[float, Array]:
-        return beta + gradient @ (y - x), gradient
+        return beta + float(gradient @ (y - x)), gradient
 
     if guide is None:
         return tangent_plane
@@ -109,7 +109,7 @@ def _model(guide: IndexFunction | None, x: Array, beta: float, gradient: Array) 
 
     def corrected_guide(y: Array) -> tuple[float, Array]:
         beta_at_y, gradient_at_y = guide(y)
-        value = beta_at_y + beta - guide_beta + (gradient - guide_gradient) @ (y - x)
+        value = beta_at_y + beta - guide_beta + float((gradient - guide_gradient) @ (y - x))
         return value, gradient_at_y + gradient - guide_gradient
 
     return corrected_guide if abs(guide_beta - beta) < _MAX_FORM_ERROR else tangent_plane
