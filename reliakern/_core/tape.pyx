@@ -13,7 +13,7 @@ from .workspace cimport Workspace
 
 cnp.import_array()
 
-cdef extern from "search/search.h" nogil:
+cdef extern from "design_point/search.h" nogil:
     enum:
         PLANE_ALPHA
     ctypedef struct rki_instruction:
