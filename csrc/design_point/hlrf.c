@@ -63,13 +63,14 @@ static bool take_step(rki_search *s, const step_vectors *v, bool is_near_surface
     return rki_line_search(s, v->from, v->hlrf_step, is_near_surface);
 }
 
-static rki_local_outcome iterate(rki_search *s, const step_vectors *v) {
+static rki_local_outcome iterate(rki_search *s, const step_vectors *v, rki_path *path) {
     double tolerance = s->problem->tolerance;
     double noise = lesser(NOISE_FACTOR * tolerance, MAX_NOISE);
     progress so_far = {.shortest_step = INFINITY};
     int restorations = 0;
     rki_local_outcome failure = LOCAL_UNREACHED;
     for (int iteration = 0; iteration < MAX_ITERATIONS; iteration++) {
+        if (path) memcpy(path->points + path->count++ * s->n, s->u, s->n * sizeof *s->u);
         if (!rki_search_linearize(s)) break;
         if (s->problem->is_costly) rki_remember(s);
         double violation = rki_violation(s);
@@ -99,14 +100,14 @@ static rki_local_outcome iterate(rki_search *s, const step_vectors *v) {
     return failure;
 }
 
-rki_local_outcome rki_local_search(rki_search *s) {
+rki_local_outcome rki_local_search(rki_search *s, rki_path *path) {
     rki_mark mark = s->workspace->top;
     step_vectors vectors;
     vectors.from = NEW(s->workspace, double, s->n);
     vectors.hlrf_step = NEW(s->workspace, double, s->n);
     vectors.sqp_step = NEW(s->workspace, double, s->n);
     s->remembered = 0;
-    rki_local_outcome outcome = iterate(s, &vectors);
+    rki_local_outcome outcome = iterate(s, &vectors, path);
     s->workspace->top = mark;
     return outcome;
 }

@@ -5,6 +5,13 @@
 #include "search.h"
 #include "tuning.h"
 
+/* The iterates of a local search, one a row. */
+typedef struct rki_path {
+    const struct rki_path *before; /* the path to the saddle that it started beside, or NULL */
+    size_t count;
+    double *points; /* room for MAX_ITERATIONS */
+} rki_path;
+
 typedef struct {
     rk_workspace *workspace;
     const rki_search_problem *problem;
@@ -65,8 +72,8 @@ typedef enum {
     LOCAL_STALLED    /* it met the set, but found no stationary point */
 } rki_local_outcome;
 
-/* A local search from the point last evaluated. */
-rki_local_outcome rki_local_search(rki_search *search);
+/* A local search from the point last evaluated. `path` may be NULL. */
+rki_local_outcome rki_local_search(rki_search *search, rki_path *path);
 
 /* line_search.c */
 

@@ -19,6 +19,7 @@ typedef struct {
     rki_design_points *found;
     double *planes[MAX_DESIGN_POINTS];
     double distances[MAX_DESIGN_POINTS];
+    const rki_path *paths[MAX_DESIGN_POINTS], *first_path; /* NULL unless iterates are recorded */
     double orientation; /* -1 while the complement of a lone inequality is sought */
     bool set_has_points;
     int saddles;
@@ -50,7 +51,7 @@ static double *export_planes(const rki_search *s, double orientation) {
     return planes;
 }
 
-static void keep_design_point(multistart *run) {
+static void keep_design_point(multistart *run, const rki_path *path) {
     rki_search *s = &run->search;
     if (s->known == MAX_DESIGN_POINTS) {
         run->found->is_incomplete = true;
@@ -60,6 +61,7 @@ static void keep_design_point(multistart *run) {
     memcpy(s->known_points + k * s->n, s->target, s->n * sizeof *s->target);
     run->distances[k] = magnitude(s->n, s->target);
     run->planes[k] = export_planes(s, run->orientation);
+    run->paths[k] = path;
 }
 
 static size_t nearest(const multistart *run) {
@@ -69,21 +71,31 @@ static size_t nearest(const multistart *run) {
     return best;
 }
 
-static void search_from_here(multistart *run);
+static rki_path *new_path(multistart *run, const rki_path *before) {
+    const rki_search *s = &run->search;
+    if (!s->problem->records_iterates) return NULL;
+    rki_path *path = NEW(s->workspace, rki_path, 1);
+    *path = (rki_path){.before = before, .points = NEW(s->workspace, double, MAX_ITERATIONS * s->n)};
+    if (!run->first_path) run->first_path = path;
+    return path;
+}
 
-static void search_beside_saddle(multistart *run, const double *direction) {
+static void search_from_here(multistart *run, const rki_path *before);
+
+static void search_beside_saddle(multistart *run, const double *direction, const rki_path *path) {
     rki_search *s = &run->search;
     if (++run->saddles > MAX_SADDLES) return;
     double *saddle = memcpy(NEW(s->workspace, double, s->n), s->u, s->n * sizeof *saddle);
     for (int side = -1; side <= 1; side += 2)
         if (rki_search_move(s, saddle, SADDLE_OFFSET * side / magnitude(s->n, direction), direction))
-            search_from_here(run);
+            search_from_here(run, path);
 }
 
 /* A local search from the point last evaluated, and the test of the second-order condition where it ends. */
-static void search_from_here(multistart *run) {
+static void search_from_here(multistart *run, const rki_path *before) {
     rki_search *s = &run->search;
-    rki_local_outcome outcome = rki_local_search(s);
+    rki_path *path = new_path(run, before);
+    rki_local_outcome outcome = rki_local_search(s, path);
     run->set_has_points |= outcome != LOCAL_UNREACHED;
     if (outcome != LOCAL_CONVERGED) return;
 
@@ -92,11 +104,11 @@ static void search_from_here(multistart *run) {
     double curvature = has_curvature ? rki_least_curvature(s, direction) : 1;
     double flat = greater(FLAT_CURVATURE, FLAT_TOLERANCES * s->problem->tolerance);
     if (curvature < -flat) {
-        search_beside_saddle(run, direction);
+        search_beside_saddle(run, direction, path);
         return;
     }
     run->found->is_incomplete |= curvature <= flat;
-    keep_design_point(run);
+    keep_design_point(run, path);
 }
 
 /* How far a probe lies short of the nearest half-space behind a known point. */
@@ -156,7 +168,7 @@ static void search_from_probes(multistart *run, const double *point, double radi
         run->set_has_points = true;
         size_t known_before = s->known;
         approach_surface(s, probes.points + next * s->n);
-        search_from_here(run);
+        search_from_here(run, NULL);
         fruitless += s->known == known_before;
     }
 }
@@ -168,7 +180,7 @@ static void search_from_random_starts(multistart *run) {
         double radius = attempt < NEAR_RESTARTS ? NEAR_RESTART_RADIUS : FAR_RESTART_RADIUS;
         rki_random_point(s->n, RESTART_STREAM + (uint64_t)attempt, radius, start);
         memcpy(s->u, start, s->n * sizeof *start);
-        if (rki_search_evaluate(s)) search_from_here(run);
+        if (rki_search_evaluate(s)) search_from_here(run, NULL);
         /* No probe would meet an equality. */
         if (!s->known && !s->problem->equalities) search_from_probes(run, start, ldexp(FIRST_PROBE_RADIUS, attempt));
     }
@@ -179,17 +191,29 @@ static void search_from_first_start(multistart *run) {
     rki_search *s = &run->search;
     const double *start = s->problem->start;
     if (!start) {
-        search_from_here(run);
+        search_from_here(run, NULL);
         return;
     }
     for (size_t i = 0; i < s->n; i++) s->u[i] = start[s->cone.inputs[i]];
-    if (rki_search_evaluate(s)) search_from_here(run);
+    if (rki_search_evaluate(s)) search_from_here(run, NULL);
     memset(s->u, 0, s->n * sizeof *s->u);
-    if (!s->known && rki_search_evaluate(s)) search_from_here(run);
+    if (!s->known && rki_search_evaluate(s)) search_from_here(run, NULL);
+}
+
+static void report_iterates(const multistart *run, const rki_path *last) {
+    const rki_search *s = &run->search;
+    rki_design_points *found = run->found;
+    size_t variables = s->problem->limit_states.tape->variables;
+    for (const rki_path *path = last; path; path = path->before) found->iterate_count += path->count;
+    found->iterates = NEW_ZEROS(s->workspace, double, found->iterate_count * variables);
+    size_t row = found->iterate_count;
+    for (const rki_path *path = last; path; path = path->before)
+        for (size_t k = path->count; k-- > 0;)
+            scatter(s, 0, s->n, 1, path->points + k * s->n, found->iterates + --row * variables);
 }
 
 /* Hands over the points that matter, nearest first. It uses up the distances. */
-static void report(multistart *run) {
+static void report_points(multistart *run) {
     const rki_search *s = &run->search;
     rki_design_points *found = run->found;
     size_t variables = s->problem->limit_states.tape->variables;
@@ -225,7 +249,6 @@ static rki_search_outcome find_all(multistart *run) {
     double beta = run->distances[best];
     if (problem->explores && !problem->equalities && beta > 0)
         search_from_probes(run, s->known_points + best * s->n, sqrt(square(beta) + PROBE_REACH));
-    report(run);
     return SEARCH_FOUND;
 }
 
@@ -233,6 +256,9 @@ void rki_multistart(rk_workspace *workspace, const rki_search_problem *problem, 
     *found = (rki_design_points){.points = NEW_ZEROS(workspace, double, problem->limit_states.tape->variables)};
     multistart run = {.search = rki_new_search(workspace, problem), .found = found, .orientation = 1};
     found->outcome = find_all(&run);
+    bool is_found = found->outcome == SEARCH_FOUND;
+    if (problem->records_iterates) report_iterates(&run, is_found ? run.paths[nearest(&run)] : run.first_path);
+    if (is_found) report_points(&run);
     found->calls = run.search.calls;
 }
 

@@ -26,6 +26,7 @@ typedef struct {
     double tolerance;    /* on a step, relative to 1 + |u| */
     bool is_costly;      /* learn curvature from the steps, and do not ask the tape for it */
     bool explores;       /* look for further design points */
+    bool records_iterates;
 } rki_search_problem;
 
 typedef enum {
@@ -46,6 +47,10 @@ typedef struct {
     bool is_incomplete; /* the points are not isolated, or there may be more than were kept */
     double *points;     /* nearest first */
     double *planes;     /* for each point, one for each limit state */
+
+    /* If they are recorded: the iterates that led from a start to the nearest point, or those of the first start. */
+    size_t iterate_count;
+    double *iterates;
 } rki_design_points;
 
 rk_status rki_find_design_points(rk_workspace *workspace, const rki_search_problem *problem, rki_design_points *found);

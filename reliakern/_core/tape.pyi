@@ -1,4 +1,5 @@
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -7,6 +8,17 @@ from .._checks import Array
 
 OPERATIONS: dict[str, int]
 OUTCOMES: tuple[str, ...]
+
+class _SearchFields(NamedTuple):
+    outcome: str  # one of OUTCOMES
+    points: Array  # one a row, nearest first; after a failure, the last iterate
+    planes: Array  # for each point, a row for each slot
+    calls: int
+    is_incomplete: bool  # the points are not isolated, or there may be more
+
+class SearchResult(_SearchFields):
+    # If recorded, one a row: the way from a start to the nearest point; after a failure, that of the first start.
+    iterates: Array | None
 
 class Tape:
     def __init__(
@@ -29,9 +41,11 @@ class Machine:
         self,
         slots: NDArray[np.int32],
         signs: Array,
-        equalities: int,
-        start: Array | None,
-        tolerance: float,
-        is_costly: bool,
-        explores: bool,
-    ) -> tuple[str, Array, Array, int, bool]: ...
+        equalities: int = 0,
+        start: Array | None = None,
+        tolerance: float = 1e-10,
+        is_costly: bool = False,
+        explores: bool = False,
+        *,
+        records_iterates: bool = False,
+    ) -> SearchResult: ...

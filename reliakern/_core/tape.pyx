@@ -1,5 +1,7 @@
 """Tapes: their values and derivatives, and the search for their design points."""
 
+from collections import namedtuple
+
 import numpy as np
 
 cimport numpy as cnp
@@ -45,6 +47,7 @@ cdef extern from "design_point/search.h" nogil:
         double tolerance
         bint is_costly
         bint explores
+        bint records_iterates
     ctypedef struct rki_design_points:
         int outcome
         size_t count
@@ -52,6 +55,8 @@ cdef extern from "design_point/search.h" nogil:
         bint is_incomplete
         double *points
         double *planes
+        size_t iterate_count
+        double *iterates
     const char *rki_operation_names()
     rk_status rki_evaluate(rk_workspace *, const rki_outputs *, size_t, const double *, double *, double *)
     rk_status rki_curvature(
@@ -61,6 +66,12 @@ cdef extern from "design_point/search.h" nogil:
 
 OPERATIONS = {name: code for code, name in enumerate(rki_operation_names().decode().split())}
 OUTCOMES = ("found", "unreached", "stalled", "undefined")
+
+
+class SearchResult(namedtuple("SearchResult", "outcome points planes calls is_incomplete")):
+    """`iterates` is read by name only. The stub describes the fields."""
+
+    iterates = None
 
 
 cdef class Tape:
@@ -164,13 +175,20 @@ cdef class Machine:
         return products
 
     def search(
-        self, cnp.ndarray slots not None, cnp.ndarray signs not None, size_t equalities, cnp.ndarray start,
-        double tolerance, bint is_costly, bint explores,
+        self, cnp.ndarray slots not None, cnp.ndarray signs not None, size_t equalities=0, cnp.ndarray start=None,
+        double tolerance=1e-10, bint is_costly=False, bint explores=False, *, bint records_iterates=False,
     ):
-        """(outcome, points, planes, calls, is_incomplete), as rki_find_design_points defines them."""
+        """The design points of the set where signs * slots <= 0, as rki_find_design_points defines them."""
         cdef size_t n = self.tape.variables, m = len(slots)
         cdef rki_search_problem problem = rki_search_problem(
-            self.select(slots), doubles(signs, m), min(equalities, m), doubles(start, n), tolerance, is_costly, explores
+            limit_states=self.select(slots),
+            signs=doubles(signs, m),
+            equalities=min(equalities, m),
+            start=doubles(start, n),
+            tolerance=tolerance,
+            is_costly=is_costly,
+            explores=explores,
+            records_iterates=records_iterates,
         )
         cdef rki_design_points found
         cdef rk_status status
@@ -179,7 +197,10 @@ cdef class Machine:
         self.workspace.check(status)
         points = copy_of(found.points, found.count or 1, n)
         planes = copy_of(found.planes, found.count * m, PLANE_ALPHA + n + self.tape.parameters)
-        return OUTCOMES[found.outcome], points, planes, found.calls, found.is_incomplete
+        result = SearchResult(OUTCOMES[found.outcome], points, planes, found.calls, found.is_incomplete)
+        if records_iterates:
+            result.iterates = copy_of(found.iterates, found.iterate_count, n)
+        return result
 
 
 cdef Py_ssize_t points_in(cnp.ndarray u) except -1:
