@@ -1,7 +1,7 @@
 /* Entry points that evaluate and differentiate some outputs of a tape. */
 #include <string.h>
 
-#include "tape.h"
+#include "inputs.h"
 
 #define CACHED_VALUES 16384       /* a block of this size stays in the second-level cache */
 #define CALL_BLOCK_VALUES 4194304 /* a call-back has a cost of its own, so it gets far more points */
@@ -12,8 +12,8 @@ static size_t block_width(const rki_cone *cone, size_t points) {
     return width < points ? width : points;
 }
 
-static void load(const rki_outputs *outputs, const rki_cone *cone, const rki_sweep *sweep, const double *u,
-                 size_t stride, size_t inputs) {
+void rki_load_inputs(const rki_outputs *outputs, const rki_cone *cone, const rki_sweep *sweep, const double *u,
+                     size_t stride, size_t inputs) {
     for (size_t j = 0; j < inputs; j++) {
         double *row = sweep->values + j * sweep->width;
         if (j < cone->tape.variables) memcpy(row, u + cone->inputs[j] * stride, sweep->width * sizeof *row);
@@ -48,7 +48,7 @@ static void evaluate(rk_workspace *workspace, const rki_outputs *outputs, size_t
         if (is_plain && sweep.width > points - first) first = points - sweep.width;
         if (sweep.width > points - first) sweep.width = points - first;
         size_t bytes = sweep.width * sizeof(double);
-        load(outputs, &cone, &sweep, u + first, points, is_plain && first ? cone.tape.variables : inputs);
+        rki_load_inputs(outputs, &cone, &sweep, u + first, points, is_plain && first ? cone.tape.variables : inputs);
         rki_forward(workspace, &sweep);
         if (gradients) rki_linearize(workspace, &sweep);
         for (size_t k = 0; k < outputs->count; k++) {
@@ -74,7 +74,7 @@ static void multiply(rk_workspace *workspace, const rki_outputs *outputs, const 
                      size_t count, const double *directions, double *out) {
     rki_cone cone = rki_extract(workspace, outputs->tape, outputs->count, outputs->outputs);
     rki_sweep sweep = rki_new_sweep(workspace, &cone.tape, 1, true);
-    load(outputs, &cone, &sweep, u, 1, input_count(&cone.tape));
+    rki_load_inputs(outputs, &cone, &sweep, u, 1, input_count(&cone.tape));
     rki_forward(workspace, &sweep);
     rki_linearize(workspace, &sweep);
     rki_reverse(&sweep, outputs->count, cone.outputs, weights);

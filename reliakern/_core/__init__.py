@@ -5,7 +5,18 @@ import sys
 from importlib.machinery import EXTENSION_SUFFIXES, ExtensionFileLoader, ModuleSpec
 from importlib.util import spec_from_loader
 
-_BINDINGS = "daniels", "diagram", "multinormal", "piecewise", "random", "special", "spectral", "tape", "workspace"
+_BINDINGS = (
+    "daniels",
+    "diagram",
+    "multinormal",
+    "piecewise",
+    "random",
+    "simulation",
+    "special",
+    "spectral",
+    "tape",
+    "workspace",
+)
 _MODULES = frozenset(["reliakern.capi", *(f"{__name__}.{name}" for name in _BINDINGS)])
 
 

@@ -18,27 +18,6 @@ cnp.import_array()
 cdef extern from "design_point/search.h" nogil:
     enum:
         PLANE_ALPHA
-    ctypedef struct rki_instruction:
-        int32_t operation
-        int32_t count
-        size_t first
-        double constant
-    ctypedef int (*call_pointer)(void *, int32_t, int, size_t, size_t, const double *, double *) noexcept nogil
-    ctypedef struct rki_tape:
-        size_t variables
-        size_t parameters
-        size_t size
-        size_t edges
-        const rki_instruction *code
-        const int32_t *operands
-        const double *weights
-        call_pointer call
-        void *call_data
-    ctypedef struct rki_outputs:
-        const rki_tape *tape
-        const double *parameters
-        size_t count
-        const int32_t *outputs
     ctypedef struct rki_search_problem:
         rki_outputs limit_states
         const double *signs
@@ -76,8 +55,6 @@ class SearchResult(namedtuple("SearchResult", "outcome points planes calls is_in
 
 cdef class Tape:
     """Instruction i is (operations[i], counts[i], constants[i]), and takes the next counts[i] operands and weights."""
-
-    cdef rki_tape tape
 
     def __cinit__(
         self, size_t variables, size_t parameters, list operations, list counts, list constants, list operands,
@@ -117,11 +94,6 @@ cdef int call_back(
 
 cdef class Machine:
     """A tape with values for its parameters, for one thread. call(function, order, operands) serves its call-backs."""
-
-    cdef Workspace workspace
-    cdef Tape owner
-    cdef object call, parameters
-    cdef rki_tape tape
 
     def __cinit__(self, Tape tape not None, cnp.ndarray parameters not None, call):
         self.workspace, self.owner, self.call, self.parameters = Workspace(), tape, call, parameters
