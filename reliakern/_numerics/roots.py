@@ -15,17 +15,26 @@ _FREE_STEPS = 12
 _INTERPOLATING_STEPS = 60
 _STRIDE_GROWTH = 3  # of the longest step allowed, while the search looks for a bracket
 
+_NEARLY_MET = 1e-10  # the secant step that follows such a residual takes it to about the level of rounding
+_FARTHEST_START = 4  # a target beyond it starts where this one does, since tails differ too much to be guessed
+_FIRST_STRIDE = 8  # units of the line: from that start, enough for the usual targets in one step
+
 
 def _float_rank(bits: Any) -> Any:
     """Turns the bits of floats into integers in the same order, and back."""
     return np.where(bits < 0, np.iinfo(np.int64).min - bits, bits)
 
 
+def _mean_rank(left: Any, right: Any) -> Any:
+    """Rounded down, and without overflow."""
+    return (left >> 1) + (right >> 1) + (left & right & 1)
+
+
 def bisect_floats(is_too_large: Callable[[Array], Any], low: Array, high: Array) -> Array:
     """The last float that is not too large. It takes 64 steps at most, whatever the scale."""
     left, right = _float_rank(low.view(np.int64)), _float_rank(high.view(np.int64))
     while np.any(left < right - 1):
-        middle = (left >> 1) + (right >> 1) + (left & right & 1)
+        middle = _mean_rank(left, right)
         above = is_too_large(_float_rank(middle).view(np.float64))
         left, right = np.where(above, left, middle), np.where(above, middle, right)
     return np.asarray(_float_rank(left).view(np.float64))
@@ -142,11 +151,15 @@ def _safeguarded(trial: Array, low: Array, high: Array, prefers_middle: Mask, st
 def _middle_float(low: Array, high: Array) -> Array:
     """It has as many floats between it and `low` as between it and `high`."""
     left, right = _float_rank(low.view(np.int64)), _float_rank(high.view(np.int64))
-    return np.asarray(_float_rank((left >> 1) + (right >> 1) + (left & right & 1)).view(np.float64))
+    return np.asarray(_float_rank(_mean_rank(left, right)).view(np.float64))
 
 
 class Line(NamedTuple):
-    """A coordinate y that stretches a support to the whole line, and keeps the digits of values near its ends."""
+    """A coordinate y that stretches a support to the whole line, and keeps the digits of values near its ends.
+
+    y = ln(x - lower) - ln(upper - x), without the term of an infinite end; or y = asinh((x - center) / spread) if both
+    ends are infinite.
+    """
 
     lower: float
     upper: float
@@ -158,9 +171,15 @@ class Line(NamedTuple):
         return self.lower > -math.inf, self.upper < math.inf
 
     @property
+    def origin(self) -> float:
+        """The coordinate of the centre."""
+        return float(self.coordinate(np.array(self.center)))
+
+    @property
     def unit(self) -> float:
         """The change of y that goes with the spread at the centre, or 1 if that is less."""
-        return min(1.0, self.spread / float(self.slope(self.coordinate(np.array(self.center)))))
+        with np.errstate(all="ignore"):
+            return float(np.minimum(1.0, self.spread / self.slope(np.array(self.origin))))
 
     def coordinate(self, x: Array) -> Array:
         below, above = self.bounded
@@ -170,50 +189,56 @@ class Line(NamedTuple):
             return np.asarray((np.log(x - self.lower) if below else 0) - (np.log(self.upper - x) if above else 0))
 
     def value(self, y: Array) -> Array:
+        """x, the inverse of `coordinate`."""
         below, above = self.bounded
         with np.errstate(over="ignore", under="ignore"):
             if below and above:
-                near = (self.upper - self.lower) / (1 + np.exp(np.abs(y)))
-                return np.where(y < 0, self.lower + near, self.upper - near)
-            return (
-                self.lower + np.exp(y)
-                if below
-                else self.upper - np.exp(-y)
-                if above
-                else self.center + self.spread * np.sinh(y)
-            )
+                to_nearer_end = (self.upper - self.lower) / (1 + np.exp(np.abs(y)))
+                return np.where(y < 0, self.lower + to_nearer_end, self.upper - to_nearer_end)
+            if below:
+                return self.lower + np.exp(y)
+            if above:
+                return self.upper - np.exp(-y)
+            return self.center + self.spread * np.sinh(y)
 
     def slope(self, y: Array) -> Array:
+        """dx/dy"""
         below, above = self.bounded
         if below and above:
             return (self.upper - self.lower) / (2 + 2 * np.cosh(y))
         return np.exp(y if below else -y) if below or above else self.spread * np.cosh(y)
 
 
-def solve_rising(function: Callable[[Array], Array], targets: Array, line: Line) -> Array:
-    """The y at which a function reaches each target, by secants within a bracket. It rises by about 1 for each unit."""
-    y = line.coordinate(np.array(line.center)) + line.unit * targets.clip(-4, 4) / 2
-    low, high, slope = np.full_like(y, -np.inf), np.full_like(y, np.inf), np.full_like(y, 2 / line.unit)
-    last, last_miss, reach = np.full_like(y, np.nan), np.full_like(y, np.nan), np.full_like(y, 8 * line.unit)
-    going = np.arange(len(y))
-    for iteration in range(200):
-        if not len(going):
-            break
-        here = y[going]
-        miss = function(here) - targets[going]
-        low[going], high[going] = np.where(miss < 0, here, low[going]), np.where(miss < 0, high[going], here)
-        with np.errstate(all="ignore"):
-            secant = (miss - last_miss[going]) / (here - last[going])
-            slope[going] = np.where((secant > 0) & (secant < np.inf), secant, slope[going] / (2 if iteration else 1))
-            trial = here - np.clip(miss / slope[going], -reach[going], reach[going])
-            middle = (low[going] + high[going]) / 2
-            halves = np.isfinite(middle) & (
-                (trial < low[going]) | (trial > high[going]) | (iteration > 12 and iteration % 2 == 1)
-            )
-            close = (np.abs(miss) < 1e-10) | (
-                np.abs(line.value(high[going]) - line.value(low[going])) <= np.spacing(np.abs(line.value(here)))
-            )
-        y[going] = np.where(halves, np.where(close, here, middle), trial)
-        last[going], last_miss[going], reach[going] = here, miss, 3 * reach[going]
-        going = going[~close]
-    return y
+def invert_rising(function: Callable[[Array], Array], targets: Array, line: Line) -> Array:
+    """The x at which a function reaches each target. It rises like a standard normal value: by about 1 for each spread.
+
+    The search runs in the line's coordinate, in which such a function is nearly straight even in its tails.
+    """
+    met = np.zeros(len(targets), bool)
+
+    def excess(y: Array, rows: Indices) -> Array:
+        values = function(line.value(y)) - targets[rows]
+        met[rows] = np.abs(values) <= _NEARLY_MET
+        return values
+
+    def has_no_float_inside(low: Array, high: Array) -> Mask:
+        return ~(np.nextafter(line.value(low), np.inf) < line.value(high))
+
+    # The start and the slope err on the side of short steps, since the spread is only a rough one.
+    unit = line.unit
+    roots = find_roots(
+        excess,
+        -np.inf,
+        np.inf,
+        tolerance=has_no_float_inside,
+        residual=_NEARLY_MET,
+        start=line.origin + unit * targets.clip(-_FARTHEST_START, _FARTHEST_START) / 2,
+        slope=2 / unit,
+        stride=_FIRST_STRIDE * unit,
+    )
+    x = line.value(roots.x)
+    # The other searches ran out of floats. Those of x may lie closer together than those of y.
+    if not met.all():
+        low, high = line.value(roots.low[~met]), line.value(roots.high[~met])
+        x[~met] = bisect_floats(lambda trial: ~(function(trial) < targets[~met]), low, high)
+    return x

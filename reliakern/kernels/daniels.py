@@ -13,8 +13,9 @@ from .._core import daniels as core
 from .._core.special import norm_cdf, norm_logcdf, norm_ppf
 from .._core.workspace import Workspace
 from .._errors import warn_of_accuracy
-from .._numerics.roots import Line, bisect_floats, solve_rising
-from .._progress import Report, part_of, progress_bar, run_batch, thread_count
+from .._numerics.parallel import run_batch, thread_count
+from .._numerics.roots import Line, bisect_floats, invert_rising
+from .._progress import Report, part_of, progress_bar
 from .distributions import Distribution, normal_equivalent
 from .numerical import log_density
 from .quantiles import QuantileTable, moments_of
@@ -176,8 +177,7 @@ class Daniels:
         if self._n == 1:
             x[finite] = self._law.from_normal(z[finite])
         elif not self._ductile:
-            line = self._line
-            x[finite] = line.value(solve_rising(lambda y: -self.beta(line.value(y), workers=workers), z[finite], line))
+            x[finite] = invert_rising(lambda load: -self.beta(load, workers=workers), z[finite], self._line)
         elif isinstance(self._sum, tuple):
             x = self._sum[0] + self._sum[1] * z
         else:

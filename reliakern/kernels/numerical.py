@@ -9,7 +9,7 @@ import numpy as np
 
 from .._checks import Array
 from .._core.special import norm_logcdf, norm_ppf, norm_ppf_log
-from .._numerics.roots import Line, solve_rising
+from .._numerics.roots import Line, invert_rising
 from .distributions import Distribution
 from .piecewise import Piecewise
 from .quantiles import QuantileTable, moments_of
@@ -92,7 +92,7 @@ class NumericalDistribution:
     def from_normal(self, z: Array) -> Array:
         x, finite, line = np.select([z == -np.inf, z == np.inf], self.support(), np.nan), np.isfinite(z), self.line
         to_normal = self._interpolated if self.is_costly and z.size > 8 else self._computed
-        x[finite] = line.value(solve_rising(lambda y: to_normal(line.value(y)), z[finite], line))
+        x[finite] = invert_rising(to_normal, z[finite], line)
         return x
 
     def logcdf(self, x: Array) -> Any:

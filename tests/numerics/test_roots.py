@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from reliakern._numerics.roots import bisect_floats, find_roots
+from reliakern._numerics.roots import Line, bisect_floats, find_roots, invert_rising
 
 TARGETS = np.array([1e-3, 0.5, 2.0, 900.0])
 
@@ -71,3 +71,18 @@ def test_a_jump_is_found_to_the_last_bit_at_any_scale(jump):
     assert find_roots(function, -np.inf, np.inf, start=0).high == jump
     assert function.calls <= 125
     assert bisect_floats(lambda x: x > jump, np.array([-np.inf]), np.array([np.inf])) == jump
+
+
+@pytest.mark.parametrize(
+    ("line", "to_normal", "from_normal"),
+    [
+        (Line(-np.inf, np.inf, 5, 2), lambda x: (x - 4) / 3, lambda z: 4 + 3 * z),
+        (Line(0, np.inf, 1, 1), lambda x: np.log(x) / 2, lambda z: np.exp(2 * z)),
+        (Line(-np.inf, 0, -1, 1), lambda x: -np.log(-x), lambda z: -np.exp(-z)),
+        (Line(0, 1, 0.5, 0.2), lambda x: 5 * np.log(x / (1 - x)), lambda z: 1 / (1 + np.exp(-z / 5))),
+        (Line(-1e12, np.inf, 0, 1), lambda x: x, lambda z: z),
+    ],
+)
+def test_inversion_on_every_kind_of_support(line, to_normal, from_normal):
+    z = np.array([-30, -3, 0.1, 8, 30])
+    assert_allclose(invert_rising(to_normal, z, line), from_normal(z), rtol=1e-12)
