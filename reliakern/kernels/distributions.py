@@ -1,18 +1,37 @@
-"""One face for SciPy's old and new distributions and for ours, with tails that can be trusted."""
+"""One face for SciPy's old and new distributions and for ours, with tails that can be trusted.
 
-import warnings
+SciPy's figures are made for the bulk of a distribution. Far out a tail may be 1 - cdf, or underflow, and a quantile may
+be wrong or come with a warning. So a small tail whose digits are lost is integrated from the density, and each quantile
+is checked against its tail, and solved for if it fails.
+
+Python's warning filters are shared by all threads, so they are never changed. Floating-point warnings are silenced by
+`np.errstate`, which holds for one thread alone, and the calls that warn in other ways are not made: those for very far
+quantiles, and for far tails that SciPy finds by quadrature. A warning about the bulk reaches the user, as it should.
+"""
+
+import math
+import sys
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._checks import Array
 from .._core.special import norm_cdf, norm_ppf_log
-from .._numerics.roots import bisect_floats
+from .._numerics.quadrature import double_exponential
+from .._numerics.roots import Line, invert_rising
 
 _NEW_NAMES = {"logsf": "logccdf", "ppf": "icdf", "isf": "iccdf", "std": "standard_deviation"}
-_DOUBTFUL_TAIL = np.log(1e-5)
-_RULE_STEP = 1 / 32
+_CDF_BY_QUADRATURE = ("genhyperbolic", "geninvgauss", "norminvgauss")  # and any that defines only its density
+
+_ROUNDING = sys.float_info.epsilon
+_QUAD_TOLERANCE = 1.5e-8  # the absolute one of scipy.integrate.quad
+_LOG_SMALL_TAIL = math.log(1e-5)  # above it, an absolute error of one rounding still leaves eleven digits
+_LOG_UNDERFLOW = -700  # below it, a logarithm may be that of a subnormal number
+_FARTHEST_OFFERED = 9  # |z|, a tail of 1e-19; SciPy's inverse Gaussian quantile warns from about 1e-30 on
+_QUANTILE_TOLERANCE = 1e-12  # relative to 1 + |z|; a tenth of what a table of quantiles asks for
+_LARGEST_QUANTILE = 1e307  # a search that ends beyond it has run into the end of the floats
+_INTEGRALS_AT_ONCE = 1024  # of some 300 nodes each, to bound the memory
 
 
 def normal_equivalent(log_below: Array, log_above: Array) -> Array:
@@ -20,14 +39,19 @@ def normal_equivalent(log_below: Array, log_above: Array) -> Array:
     return np.where(log_below < log_above, 1.0, -1.0) * norm_ppf_log(np.minimum(log_below, log_above))
 
 
+class _Integrals(NamedTuple):
+    logs: Array
+    errors: Array  # relative, and pessimistic: those of a rule with half of the nodes
+
+
 class Distribution:
-    """A continuous distribution of one variable. Its methods take and return arrays, and never warn."""
+    """A continuous distribution of one variable. Its methods take and return arrays. `name` is for messages."""
 
     def __init__(self, name: str, distribution: Any) -> None:
         self.distribution = distribution
-        kinds = {
-            kind.__name__ for part in (distribution, getattr(distribution, "dist", None)) for kind in type(part).mro()
-        }
+        # A frozen distribution of SciPy's old kind holds the object that does the work in `dist`.
+        generator = getattr(distribution, "dist", distribution)
+        kinds = {kind.__name__ for part in (distribution, generator) for kind in type(part).__mro__}
         if kinds & {"rv_discrete", "DiscreteDistribution"}:
             raise ValueError(f"{name} is a discrete distribution; give a continuous one")
         if isinstance(distribution, type) or not all(hasattr(distribution, m) for m in ("logcdf", "logpdf", "support")):
@@ -44,14 +68,14 @@ class Distribution:
             raise ValueError(f"{name} has invalid parameters: its support is ({lower}, {upper})")
         self.lower, self.upper = float(lower), float(upper)
         self.is_ours = type(distribution).__module__.startswith("reliakern.")
+        self._has_cdf_by_quadrature = "rv_continuous" in kinds and _integrates_its_density(generator)
 
     def ask(self, method: str, *arguments: Any) -> Array:
         """Calls a method by its name in SciPy's old interface."""
         bound = getattr(self.distribution, method, None) or getattr(self.distribution, _NEW_NAMES[method])
         if self.is_ours:
             return np.asarray(bound(*arguments), dtype=float)
-        with np.errstate(all="ignore"), warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with np.errstate(all="ignore"):
             return np.array(bound(*arguments), dtype=float)
 
     @cached_property
@@ -59,44 +83,127 @@ class Distribution:
         return float(self.ask("ppf", 0.5))
 
     @cached_property
-    def _subtracts(self) -> dict[bool, bool]:
-        """For each side: whether its tail comes from a difference of numbers near 1, and so in steps of 2**-55."""
-        subtracts = {}
-        for upper in (False, True):
-            x = self._offered_quantiles(upper, np.array([1.1e-9, 1.7e-9, 2.9e-9]))
-            steps = np.exp(self.ask("logsf" if upper else "logcdf", x)) * 2.0**55
-            subtracts[upper] = not np.any(np.abs(steps - np.round(steps)) > 1e-4)
-        return subtracts
-
-    def log_tail(self, x: Array, upper: bool) -> Array:
-        """ln P(X > x), or ln P(X <= x). Where the distribution's own figure is lost, the density is integrated."""
-        given = self.ask("logsf" if upper else "logcdf", x)
-        if self.is_ours or np.all(given > _DOUBTFUL_TAIL):
-            return given
-        doubtful = ~(given > (_DOUBTFUL_TAIL if self._subtracts[upper] else -700)) & (self.lower < x) & (x < self.upper)
-        doubtful &= (x > self.median) == upper
-        if doubtful.any():
-            given[doubtful] = self._integrated_tail(x[doubtful], upper)
-        return given
-
-    def _integrated_tail(self, x: Array, upper: bool) -> Array:
-        """A double-exponential rule from x to the end of the support."""
-        nodes = np.arange(-4.5, 4.5, _RULE_STEP)[:, None]
-        stretch = np.exp(np.pi / 2 * np.sinh(nodes))
-        with np.errstate(all="ignore"):
-            room = self.upper - x if upper else x - self.lower
-            scale = np.minimum(room, np.abs(x - self.median) / 10)
-            divisor = 1 + stretch * (scale / room)
-            terms = self.ask("logpdf", x + (scale if upper else -scale) * (stretch / divisor))
-            terms += np.log(_RULE_STEP * np.pi / 2 * np.cosh(nodes) * stretch / divisor**2) + np.log(scale)
-            return np.asarray(np.logaddexp.reduce(np.where(terms < np.inf, terms, -np.inf), axis=0))
+    def _line(self) -> Line:
+        # With an extreme shape, such as that of gamma(1e-4), the quartiles round to a bound.
+        center = min(max(self.median, math.nextafter(self.lower, math.inf)), math.nextafter(self.upper, -math.inf))
+        first, third = self.ask("ppf", np.array([0.25, 0.75])).tolist()
+        return Line(self.lower, self.upper, center, max(third - first, math.ulp(center)))
 
     def to_normal(self, x: Array) -> Array:
+        """Phi^-1(F(x))"""
         if self.is_ours and hasattr(self.distribution, "to_normal"):
             return self.distribution.to_normal(x)
         return normal_equivalent(self.log_tail(x, False), self.log_tail(x, True))
 
-    def _offered_quantiles(self, upper: bool, tails: Array) -> Array:
+    def from_normal(self, z: Array) -> Array:
+        """F^-1(Phi(z)); NaN where that lies beyond the floats."""
+        x = np.empty(z.shape)
+        for upper in (False, True):
+            side = (z > 0) == upper
+            if side.any():
+                x[side] = self._quantiles(z[side], upper)
+        return x
+
+    def log_tail(self, x: Array, upper: bool) -> Array:
+        """ln P(X > x), or ln P(X <= x). Where the distribution's own figure is lost, the density is integrated.
+
+        The absolute error is never much more than a rounding. Below that, relative accuracy needs a smooth density.
+        """
+        if self._has_cdf_by_quadrature:
+            return self._log_tail_without_far_quadrature(x, upper)
+        logs = self._offered_log_tail(x, upper)
+        if self.is_ours or np.all(logs > _LOG_SMALL_TAIL):
+            return logs
+        is_coarse = self._subtracts[upper] or self._margins[upper] > 0
+        doubtful = ~(logs > (_LOG_SMALL_TAIL if is_coarse else _LOG_UNDERFLOW)) & self._is_in_half(x, upper)
+        if doubtful.any():
+            offered = logs[doubtful]
+            integrals = self._integrated_tails(x[doubtful], upper)
+            # Steps or a singularity in the density can make the integral the worse of the two.
+            with np.errstate(all="ignore"):
+                is_worse = integrals.errors * np.exp(offered) > _ROUNDING
+            logs[doubtful] = np.where(is_worse, offered, integrals.logs)
+        return logs
+
+    def _offered_log_tail(self, x: Array, upper: bool) -> Array:
+        return self.ask("logsf" if upper else "logcdf", x)
+
+    def _is_in_half(self, x: Array, upper: bool) -> Any:
+        """Strictly within the support, and on that side of the median."""
+        return (self.lower < x) & (x < self.upper) & ((x > self.median) == upper)
+
+    def _log_tail_without_far_quadrature(self, x: Array, upper: bool) -> Array:
+        """Far out, SciPy's quadrature misses the mass or warns. So our integral comes first, and says where that is."""
+        logs = np.full(np.shape(x), np.nan)
+        for half in (False, True):
+            within = self._is_in_half(x, half)
+            integrals = self._integrated_tails(x[within], half)
+            with np.errstate(all="ignore"):
+                tails = np.exp(integrals.logs)
+                is_far = (integrals.logs < _LOG_SMALL_TAIL) & ~(integrals.errors * tails > _QUAD_TOLERANCE)
+                logs[within] = np.where(is_far, integrals.logs if half == upper else np.log1p(-tails), np.nan)
+        if (in_bulk := np.isnan(logs)).any():
+            logs[in_bulk] = self._offered_log_tail(x[in_bulk], upper)
+        return logs
+
+    @cached_property
+    def _subtracts(self) -> dict[bool, bool]:
+        """For each side: whether its tail comes from a difference of numbers near 1, and so in steps of 2**-55."""
+        small_tails = np.array([1.1e-9, 1.7e-9, 2.9e-9])  # several, since one may be a multiple by chance
+        subtracts = {}
+        for upper in (False, True):
+            x = self._offered_quantiles(small_tails, upper)
+            with np.errstate(all="ignore"):
+                steps = np.exp(self._offered_log_tail(x, upper)) * 2.0**55
+            # Some 4e7 steps, after a logarithm and an exponential, are whole to about 1e-7.
+            subtracts[upper] = not np.any(np.abs(steps - np.round(steps)) > 1e-4)
+        return subtracts
+
+    @cached_property
+    def _margins(self) -> dict[bool, float]:
+        """For each side: the distance from the bound that the distribution loses in rounding, if that can be mended.
+
+        A normal distribution that is cut off at 0 first subtracts its mean, so its cdf is a staircase near 0, where
+        floats are far finer. Its density is all but constant there, so the integral of that is smooth.
+        """
+        margins = {False: 0.0, True: 0.0}
+        for upper, bound in (False, self.lower), (True, self.upper):
+            # A few roundings of a location that is within some tens of times the median's distance.
+            margin = 64 * _ROUNDING * (self.median - bound)
+            fine_step = margin / 4096
+            if not math.isfinite(bound) or bound + fine_step == bound:
+                continue
+            steps = np.array([1.0, 2.0, 3.0])
+            tails = self._offered_log_tail(bound + fine_step * steps, upper)
+            densities = self.ask("logpdf", bound + margin * steps)
+            is_staircase = np.any(tails[1:] == tails[:-1])
+            if is_staircase and np.isfinite(densities).all() and np.ptp(densities) < math.sqrt(_ROUNDING):
+                margins[upper] = abs(margin)
+        return margins
+
+    def _integrated_tails(self, x: Array, upper: bool) -> _Integrals:
+        """Of the density, from each x to the end of the support."""
+        integrals = _Integrals(np.empty(len(x)), np.empty(len(x)))
+        inner_ends = self.lower + self._margins[False], self.upper - self._margins[True]
+        for first in range(0, len(x), _INTEGRALS_AT_ONCE):
+            part = slice(first, first + _INTEGRALS_AT_ONCE)
+            with np.errstate(all="ignore"):
+                length = self.upper - x[part] if upper else x[part] - self.lower
+                # At z standard deviations a normal tail decays over 1/z**2 of the distance to the median.
+                decay = np.maximum(np.abs(x[part] - self.median), self._line.spread) / 10
+                scale = np.minimum(length, decay)
+                nodes, weights = double_exponential(length / scale, 1)
+                places = x[part, None] + (scale if upper else -scale)[:, None] * nodes
+                terms = self.ask("logpdf", np.clip(places, *inner_ends)) + np.log(weights)
+                # An infinite density on the bound itself has no mass, and NaN is an overflow far beyond any.
+                terms = np.where(terms < np.inf, terms, -np.inf)
+                even, odd = (np.logaddexp.reduce(terms[:, start::2], axis=1) for start in (0, 1))
+                integrals.logs[part] = np.logaddexp(even, odd) + np.log(scale)
+                integrals.errors[part] = np.nan_to_num(np.abs(np.tanh((even - odd) / 2)), nan=1.0)
+        return integrals
+
+    def _offered_quantiles(self, tails: Array, upper: bool) -> Array:
+        """NaN if SciPy gives up. That loses nothing, since every quantile is checked, and solved for if need be."""
         try:
             return self.ask("isf" if upper else "ppf", tails)
         except (ValueError, ArithmeticError, RuntimeError):
@@ -104,26 +211,35 @@ class Distribution:
                 raise
             return np.full(tails.shape, np.nan)
 
-    def from_normal(self, z: Array) -> Array:
-        """The quantiles at Phi(z), each checked against the tail that it should have."""
-        x = np.empty(z.shape)
-        for upper in (False, True):
-            side = (z > 0) == upper
-            if side.any():
-                x[side] = self._quantiles(upper, -np.abs(z[side]))
-        return x
-
-    def _quantiles(self, upper: bool, depth: Array) -> Array:
-        x = self._offered_quantiles(upper, norm_cdf(depth))
+    def _quantiles(self, z: Array, upper: bool) -> Array:
+        """For standard normal values on one side of 0."""
+        depths = np.abs(z)
         if self.is_ours:
-            return x
-        wrong = ~(np.abs(norm_ppf_log(self.log_tail(x, upper)) - depth) < 1e-12 * (1 - depth))
-        if wrong.any():
+            return self._offered_quantiles(norm_cdf(-depths), upper)
 
-            def is_too_large(trial: Array) -> Any:
-                return (norm_ppf_log(self.log_tail(trial, upper)) >= depth[wrong]) != upper
+        line = self._line
 
-            ends = (self.median, self.upper) if upper else (self.lower, self.median)
-            solved = bisect_floats(is_too_large, *(np.full(wrong.sum(), end) for end in ends))
-            x[wrong] = np.where(np.abs(solved) > 1e307, np.nan, solved)
+        def to_normal(x: Array) -> Array:
+            # Beyond the bulk on the other side, this tail says nothing. One that is NaN has overflowed.
+            x = np.maximum(x, line.center - line.spread) if upper else np.minimum(x, line.center + line.spread)
+            logs = self.log_tail(x, upper)
+            return norm_ppf_log(np.where(np.isnan(logs), -np.inf, logs)) * (-1 if upper else 1)
+
+        x = np.select([z == -np.inf, z == np.inf, z == 0], [self.lower, self.upper, self.median], np.nan)
+        wanted = np.isfinite(z) & (z != 0)
+        # SciPy inverts a quadrature by a search that strays into the far tails.
+        offered = wanted & (depths <= _FARTHEST_OFFERED) & (not self._has_cdf_by_quadrature)
+        if offered.any():
+            x[offered] = self._offered_quantiles(norm_cdf(-depths[offered]), upper)
+            misses = np.abs(to_normal(x[offered]) - z[offered])
+            wanted[offered] = ~(misses < _QUANTILE_TOLERANCE * (1 + depths[offered]))
+        if wanted.any():
+            solved = invert_rising(to_normal, z[wanted], line)
+            x[wanted] = np.where(np.abs(solved) > _LARGEST_QUANTILE, np.nan, solved)
         return x
+
+
+def _integrates_its_density(generator: Any) -> bool:
+    """For SciPy's old kind, whose subclasses give a cdf by overriding `_cdf`."""
+    owner = next(kind for kind in type(generator).__mro__ if "_cdf" in vars(kind))
+    return owner.__name__ == "rv_continuous" or generator.name in _CDF_BY_QUADRATURE
