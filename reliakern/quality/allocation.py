@@ -15,7 +15,8 @@ from .._results import Index, Named, Result, by_name
 from ..analysis.optimization.design import OutOfReach, best_design
 from ..analysis.optimization.design_space import Formulas
 from ..analysis.optimization.post_optimal import improvement_directions
-from ..analysis.optimization.problem import DesignProblem, Method
+from ..analysis.optimization.problem import DesignProblem, Method, Sampling
+from ..analysis.optimization.verification import rtol_of_check, seed_of_check
 from ..model.evaluation import Session
 from ..model.events import Event, checked_event
 from ..model.expressions import Operand, as_expression
@@ -110,6 +111,8 @@ class Layout:
         ]
         names = unique_names([Label((0, 0, 0), event.name) for event in self._events], "level ", "levels")
         self._index = Index(names, [event.key for event in self._events])
+        self._rtol = rtol
+        self._rng = rng
         self._analyses = {event: ScenarioAnalysis(event, rtol, rng) for event in self._events}
         self._whole = Program(list(leaves([self._cost, *self._steps, *self._events], Op.PARAMETER).values()))
 
@@ -151,11 +154,15 @@ class Layout:
             If no effort meets a limit. Checking cannot go below what uncorrected errors and ordinary failure leave.
         """
         analysis, session = self._analyses.__getitem__, Session(executor, max_calls)
+        other_seed = seed_of_check(self._rng)
+        sampling = Sampling(
+            analysis, lambda event: ScenarioAnalysis(event, rtol_of_check(self._rtol), other_seed), self._rtol
+        )
         bounds: Any = self._bounds
         problem = DesignProblem(
             self._cost, self._events, beta=self._betas, loss=self._steps, constraints=self._constraints, bounds=bounds
         )
-        design = best_design(problem, Method(analysis, analysis), starts=starts, session=session, progress=progress)
+        design = best_design(problem, Method(analysis, sampling), starts=starts, session=session, progress=progress)
         with session:
             return self.evaluate(design.values)
 

@@ -8,6 +8,7 @@ sqp             the local search, and its test of optimality
 restoration     the way back to a design that meets its constraints
 multistart      the best of several local searches
 trust_region    the search against a sampled pf
+verification    the check of the result by a fresh analysis
 inverse_form    one parameter for a target beta
 post_optimal    directions of improvement from a design
 """

@@ -1,7 +1,8 @@
 """Reliability-based design: the least cost at a target beta, or the least expected cost (Rackwitz 1986).
 
 `objective` states the problem. It is solved with the first- or second-order index from one or more starts. For a
-design against the true pf, that solution is the start of a search by sampling.
+design against the true pf, that solution is the start of a search by sampling. Either way a fresh analysis checks the
+result.
 """
 
 import itertools
@@ -13,7 +14,8 @@ from typing import Any
 import numpy as np
 
 from ... import _checks as checks
-from ..._checks import Array
+from ..._checks import Array, Seed
+from ..._core.special import norm_cdf
 from ..._errors import ConvergenceError, warn_of_accuracy
 from ..._progress import Report, progress_bar
 from ..._results import Named, Result
@@ -27,9 +29,19 @@ from ..sorm import second_order
 from .design_space import DesignSpace, Formulas
 from .multistart import best_of_starts
 from .objective import FEASIBLE, FormulaFunction, IndexFunction, State, is_feasible
-from .problem import AnalysisResult, DesignProblem, Method, SampledAnalysis, SmoothAnalysis
+from .problem import (
+    Analysis,
+    AnalysisResult,
+    DesignProblem,
+    Method,
+    SampledAnalysis,
+    SampledResult,
+    Sampling,
+    SmoothAnalysis,
+)
 from .sqp import Minimizer
 from .trust_region import SampledSolution, search_by_sampling
+from .verification import rtol_of_check, seed_of_check, verified
 
 _SAMPLING_RTOL = 0.005  # half that of `probability`: the error of the design adds to that of the estimate
 _UNBOUNDED = 1e12  # a parameter at this many times its scale has run away
@@ -116,18 +128,18 @@ def optimize(
     ------
     ValueError
         If the target is out of reach. The message gives the best design found.
+    ConvergenceError
+        If the rounds of sampling end without an adequate design.
 
     Warns
     -----
     AccuracyWarning
-        If the design is adequate but the search did not settle on a minimum.
+        If the design may be unsafe: its analysis is in doubt, or a fresh one gives a lower beta, which is then the one
+        reported. Also if it is adequate, but the search did not settle on a minimum or could not use every start.
     """
     checks.choice("method", method, ("form", "sorm", "probability"))
     if method == "probability":
-        analyses = Method(
-            smooth=partial(approximator, given=options.get("given")),
-            sampled=partial(Estimator, sensitivity=True, **{"rtol": _SAMPLING_RTOL, **options}),
-        )
+        analyses = Method(partial(approximator, given=options.get("given")), _sampling(**options))
     else:
         analyses = Method(smooth=partial(second_order if method == "sorm" else approximator, **options))
     session = Session(executor, max_calls)
@@ -137,17 +149,23 @@ def optimize(
     return best_design(problem, analyses, starts=starts, session=session, progress=progress)
 
 
+def _sampling(*, rtol: float = _SAMPLING_RTOL, rng: Seed = 0, **options: Any) -> Sampling:
+    def check(event: Event) -> Estimator:
+        return Estimator(event, sensitivity=False, rtol=rtol_of_check(rtol), rng=seed_of_check(rng), **options)
+
+    return Sampling(partial(Estimator, sensitivity=True, rtol=rtol, rng=rng, **options), check, rtol)
+
+
 def best_design(problem: DesignProblem, method: Method, *, starts: int, session: Session, progress: bool) -> Design:
     """`optimize`, by any method of analysis."""
     starts = checks.whole_number("starts", starts, 1)
     smooth = [method.smooth(event) for event in problem.events]
-    sampled = [method.sampled(event) for event in problem.events] if method.sampled else []
+    sampled = [method.sampling.search(event) for event in problem.events] if method.sampling else []
     programs = [problem.formulas.program]
     programs += [analysis.problem.program for analysis in smooth]
     programs += [analysis.problem.program for analysis in sampled]
     space = DesignSpace(programs, problem.bounds, problem.parameters)
 
-    results: Sequence[AnalysisResult]
     with session, progress_bar("optimize", progress) as report:
         minimizer = Minimizer(
             _formula_function(problem.formulas, space),
@@ -156,17 +174,19 @@ def best_design(problem: DesignProblem, method: Method, *, starts: int, session:
             tick=ticker(report),
             roughness=lambda: max(analysis.roughness for analysis in smooth),
         )
-        if sampled:
-            state, is_settled, results = _solve_by_sampling(minimizer, sampled, space, starts)
+        results: Sequence[AnalysisResult]
+        if method.sampling:
+            state, is_settled, estimates = _solve_by_sampling(minimizer, sampled, space, starts)
+            _refuse_failure(state, problem.targets, space)
+            _warn_if_too_uncertain(estimates, problem.targets, method.sampling.rtol)
+            results = _verified(estimates, method.sampling.check, problem, space, state, roughness=0.0)
         else:
             state, is_settled = best_of_starts(minimizer, space, starts)
-        values = space.named(state.x)
-        _refuse_shortfall(state, problem.targets, values)
-        if not sampled:
+            _refuse_failure(state, problem.targets, space)
             results = [analysis.result(space.values_for(analysis.problem.program, state.x)) for analysis in smooth]
+            results = _verified(results, method.smooth, problem, space, state, minimizer.objective.roughness())
 
-    if np.max(np.abs(state.x)) > _UNBOUNDED:
-        raise ValueError(f"the cost falls without end, as at {values}; bound the parameters")
+    values = space.named(state.x)
     if not is_settled:
         warn_of_accuracy(
             "the design is adequate, but the search did not settle on a minimum; try starts= or other bounds"
@@ -204,12 +224,49 @@ def _solve_by_sampling(
     try:
         start = best_of_starts(first_order, space, starts).state.x
     except (ConvergenceError, Undefined):
+        if starts > 1:
+            warn_of_accuracy(f"starts={starts} needs a first-order analysis, which failed; only the first was used")
         return search_by_sampling(first_order.objective, analyses, space, space.start, is_guided=False)
     return search_by_sampling(first_order.objective, analyses, space, start, is_guided=True)
 
 
-def _refuse_shortfall(state: State, targets: Array, values: Named[float]) -> None:
+def _warn_if_too_uncertain(estimates: Sequence[SampledResult], targets: Array, rtol: float) -> None:
+    """The sampler warns of every estimate that misses rtol. This says whether that matters to the design."""
+    for estimate, target in zip(estimates, targets, strict=True):
+        if estimate.error <= rtol or np.isnan(target):
+            continue
+        # A sound design is within one rtol of its target, and its estimate within another of the truth.
+        is_assured = estimate.pf * (1 + estimate.error) <= norm_cdf(-target) * (1 + 2 * rtol)
+        if not is_assured:
+            warn_of_accuracy(
+                f"the design may miss the target beta={target:g}: its pf, {estimate.pf:.3g}, has a relative error of "
+                f"{estimate.error:.2g}"
+            )
+
+
+def _verified(
+    results: Sequence[AnalysisResult],
+    make_analysis: Callable[[Event], Analysis[AnalysisResult]],
+    problem: DesignProblem,
+    space: DesignSpace,
+    state: State,
+    roughness: float,
+) -> list[AnalysisResult]:
+    # An event with a loss must have the beta that went into the cost; any other need only meet its target.
+    needed = np.where(problem.has_loss, state.betas, problem.targets)
+    checked = []
+    for result, event, beta in zip(results, problem.events, needed, strict=True):
+        fresh = make_analysis(event)
+        values = space.values_for(fresh.problem.program, state.x)
+        checked.append(verified(result, fresh, values, needed=beta, roughness=roughness))
+    return checked
+
+
+def _refuse_failure(state: State, targets: Array, space: DesignSpace) -> None:
+    values = space.named(state.x)
     if is_feasible(state):
+        if np.max(np.abs(state.x)) > _UNBOUNDED:
+            raise ValueError(f"the cost falls without end, as at {values}; bound the parameters")
         return
     missed = np.flatnonzero(state.betas < targets - FEASIBLE)
     if not len(missed):

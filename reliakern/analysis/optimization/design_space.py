@@ -67,11 +67,8 @@ class DesignSpace:
             raise TypeError(f"bounds must map each parameter that may change to (lower, upper), not {bounds!r:.60}")
         parameters = {node.label: node for program in programs for node in program.nodes if node.op == Op.PARAMETER}
         whole = Program(list(parameters.values()))
-        everything = whole.parameters
+        self._parameters = everything = whole.parameters
         self._values = whole.parameter_values(changes)
-        self._places = {
-            id(program): [everything.positions[key] for key in program.parameters.keys] for program in programs
-        }
 
         self._free = [whole.position("bounds", parameter) for parameter in bounds]
         if len(set(self._free)) < len(self._free):
@@ -83,6 +80,9 @@ class DesignSpace:
         self._physical_start = np.clip(self._values[self._free], self._physical_lower, self._physical_upper)
         self._widths = self._physical_upper - self._physical_lower
         self._set_scales(_first_scales(self._physical_start, self._widths))
+
+    def _places(self, program: Program) -> list[int]:
+        return [self._parameters.positions[key] for key in program.parameters.keys]
 
     def _set_scales(self, scales: Array) -> None:
         self.scales = scales
@@ -111,12 +111,12 @@ class DesignSpace:
         """All the parameters of that program, free or fixed."""
         values = self._values.copy()
         values[self._free] = self.physical(x)
-        return values[self._places[id(program)]]
+        return values[self._places(program)]
 
     def gradient_from(self, program: Program, gradient: Array) -> Array:
         """From derivatives by that program's parameters, along the last axis, to those by x."""
         whole = np.zeros((*gradient.shape[:-1], len(self._values)))
-        whole[..., self._places[id(program)]] = gradient
+        whole[..., self._places(program)] = gradient
         return np.asarray(whole[..., self._free] * self.scales)
 
     def latin_hypercube(self, count: int) -> Array:

@@ -18,6 +18,7 @@ from ...model.expressions import Parameter
 from ..design_point.search import Undefined
 from ..form import Approximator, approximator
 from ..results import FormResult
+from .verification import verified
 
 _MAX_STEPS = 100  # then ConvergenceError
 _TOLERANCE = 1e-9  # in beta, with exact gradients
@@ -57,6 +58,11 @@ def inverse_form(
     ------
     ConvergenceError
         If the target is not reached.
+
+    Warns
+    -----
+    AccuracyWarning
+        If a fresh analysis at the solution gives a lower beta. It is then the result.
     """
     analysis = approximator(event, **options)
     target = checks.real_number("beta", beta)
@@ -83,7 +89,9 @@ def inverse_form(
             last_beta = approximation.beta
             derivative = float(approximation.by_parameters()[position])
             if abs(last_beta - target) <= _tolerance(analysis, approximation.error):
-                return analysis.result(values)
+                result = analysis.result(values)
+                fresh = approximator(event, **options)
+                return verified(result, fresh, values, needed=target, roughness=analysis.roughness)
 
             bracket[last_beta > target] = value
             newton_step = (target - last_beta) / derivative if derivative and math.isfinite(last_beta) else math.inf

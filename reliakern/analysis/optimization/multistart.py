@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._checks import Array
-from ..._errors import ConvergenceError
+from ..._errors import ConvergenceError, warn_of_accuracy
 from .design_space import DesignSpace
 from .objective import Objective, is_feasible
 from .sqp import Minimizer, Solution
@@ -23,6 +23,11 @@ def best_of_starts(minimizer: Minimizer, space: DesignSpace, starts: int) -> Sol
     for x in space.latin_hypercube(starts - 1):
         if solution := _attempt(minimizer, space, x):
             solutions.append(solution)
+    if len(solutions) < starts:
+        warn_of_accuracy(
+            f"the model cannot be analysed at {starts - len(solutions)} of the {starts} starts, so a cheaper design "
+            "may have been missed; narrow the bounds"
+        )
     for x in space.latin_hypercube(_SPARE_STARTS):
         if any(is_feasible(each.state) for each in solutions):
             break

@@ -55,7 +55,7 @@ class Objective:
     targets: Array  # NaN for an event without one
     tick: Callable[[], None]  # called for each design
     roughness: Callable[[], float]  # the size of the jumps that sampled integrals and noisy models leave in beta
-    units: Array | None = None  # |grad h_j| at the first design; it is then held, so that the slacks are smooth
+    units: Array | None = None  # |grad h_j| at the first design; held during a search, to keep slacks smooth
     _last: State | None = field(default=None, init=False)
 
     def at(self, x: Array) -> State:
@@ -85,6 +85,21 @@ class Objective:
         """After a change of the parameters' scales."""
         self.units = None
         self._last = None
+
+    def remeasure(self, state: State) -> bool:
+        """Takes |grad h_j| anew where the old one hides a violation at this design. True if there is such a one.
+
+        A constraint such as exp(x) <= 2 may be far steeper at the start than near its limit.
+        """
+        values, gradients = self.formulas(state.x)
+        margins = values[1 + len(self.indices) :]
+        lengths = np.linalg.norm(gradients[1 + len(self.indices) :], axis=1)
+        assert self.units is not None
+        is_hidden = (margins > FEASIBLE * lengths) & (margins <= FEASIBLE * self.units) & (lengths > 0)
+        if is_hidden.any():
+            self.units = np.where(is_hidden, lengths, self.units)
+            self._last = None
+        return bool(is_hidden.any())
 
     def _evaluate(self, x: Array) -> State:
         values, gradients = self.formulas(x)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
@@ -83,19 +83,21 @@ class SmoothIndex(Protocol):
     def by_parameters(self) -> Array: ...
 
 
-class Analysis(Protocol):
+Found_co = TypeVar("Found_co", bound=AnalysisResult, covariant=True)
+
+
+class Analysis(Protocol[Found_co]):
     """Of one event, at any values of the parameters of `problem.program`. `result` warns if it is in doubt."""
 
     @property
     def problem(self) -> Problem: ...
-    def result(self, values: Array) -> AnalysisResult: ...
+    def result(self, values: Array) -> Found_co: ...
 
 
-class SampledAnalysis(Analysis, Protocol):
-    def result(self, values: Array) -> SampledResult: ...
+SampledAnalysis = Analysis[SampledResult]
 
 
-class SmoothAnalysis(Analysis, Protocol):
+class SmoothAnalysis(Analysis[AnalysisResult], Protocol):
     """`approximate` is for trial designs, and does not warn. `roughness` is the size of the jumps in its beta."""
 
     @property
@@ -104,8 +106,17 @@ class SmoothAnalysis(Analysis, Protocol):
 
 
 @dataclass(frozen=True)
+class Sampling:
+    """`search` makes the analysis of an event to within `rtol`, and `check` one with other random numbers."""
+
+    search: Callable[[Event], SampledAnalysis]
+    check: Callable[[Event], SampledAnalysis]
+    rtol: float
+
+
+@dataclass(frozen=True)
 class Method:
-    """Makes the analyses of each event. If there is a sampled one it decides, and the smooth one only guides."""
+    """Makes the analyses of each event. If there is `sampling` it decides, and the smooth analysis only guides."""
 
     smooth: Callable[[Event], SmoothAnalysis]
-    sampled: Callable[[Event], SampledAnalysis] | None = None
+    sampling: Sampling | None = None

@@ -27,6 +27,7 @@ _MAX_RUNS = 4
 _MAX_ITERATIONS = 50  # of one run
 _MAX_BISECTIONS = 20  # of a plateau: they leave a millionth of its width
 
+_MAX_REMEASURES = 100  # each gains about six digits, so this spans the floats; a violation that is left then shows
 _COST_TOLERANCE = 1e-10  # SLSQP's ftol, for a cost that is scaled to a unit gradient
 _ACTIVE_SLACK = 1e-3  # a constraint this near its limit may take a multiplier
 _COST_FLOOR = 1e-3  # gradients are judged against at least this share of the cost; less could save next to nothing
@@ -69,6 +70,15 @@ class Minimizer:
 
     def solve(self, x: Array, lower: Array, upper: Array) -> Solution:
         """The best design from the start x."""
+        solution = self._search(x, lower, upper)
+        for _ in range(_MAX_REMEASURES):
+            if not self.objective.remeasure(solution.state):
+                return solution
+            solution = self._search(solution.state.x, lower, upper)
+        self.objective.remeasure(solution.state)
+        return Solution(self.objective.at(solution.state.x), is_settled=False)
+
+    def _search(self, x: Array, lower: Array, upper: Array) -> Solution:
         objective = self.objective
         best = restore(objective, objective.at(x), lower, upper)
         best = _leave_plateau(objective, best, lower, upper)

@@ -25,8 +25,9 @@ from .design_space import DesignSpace
 from .objective import IndexFunction, Objective, State, is_feasible
 from .problem import SampledAnalysis, SampledResult
 from .sqp import Minimizer
+from .verification import error_of_beta
 
-_MAX_ROUNDS = 30
+_MAX_ROUNDS = 30  # then the last design is returned as unsettled, if it is adequate
 _FIRST_RADIUS = 0.5  # in the scaled parameters: half the width of the bounds
 _GROWTH = 1.5  # of the radius; below 2, so that it does not undo a halving
 _STALLED = 1e-6  # a step this short that leaves a shortfall shows that the target is out of reach
@@ -45,7 +46,10 @@ class SampledSolution(NamedTuple):
 def search_by_sampling(
     first_order: Objective, analyses: Sequence[SampledAnalysis], space: DesignSpace, x: Array, *, is_guided: bool
 ) -> SampledSolution:
-    """From the start x. The indices of `first_order` are used only if `is_guided`."""
+    """From the start x. The indices of `first_order` are used only if `is_guided`.
+
+    The slacks of the result are net of the sampling error that is excused.
+    """
     radius = _FIRST_RADIUS
     last_step = np.zeros(len(x))
     for _ in range(_MAX_ROUNDS):
@@ -57,7 +61,7 @@ def search_by_sampling(
             gradient = space.gradient_from(program, np.nan_to_num(np.asarray(estimate.sensitivity)))
             estimates.append(estimate)
             models.append(_model(guide if is_guided else None, x, estimate.beta, gradient))
-        noise = max(_error_of_beta(estimate) for estimate in estimates)
+        noises = np.array([_noise(estimate) for estimate in estimates])
 
         minimizer = Minimizer(
             first_order.formulas, models, first_order.targets, first_order.tick, first_order.roughness
@@ -69,22 +73,38 @@ def search_by_sampling(
         step = proposed.x - x
         length = float(np.max(np.abs(step)))
 
-        is_adequate = here.shortfall <= noise / _STANDARD_ERRORS
-        is_cheapest = here.cost - proposed.cost <= _cost_of(noise, minimizer.objective, x) / _STANDARD_ERRORS
-        if is_adequate and is_cheapest:
-            return SampledSolution(here._replace(slacks=np.maximum(here.slacks, 0)), is_settled, estimates)
+        excused = _excused(here, first_order.targets, noises / _STANDARD_ERRORS)
+        doubtful_saving = _cost_of(noises.max(), minimizer.objective, x) / _STANDARD_ERRORS
+        if is_feasible(excused) and here.cost - proposed.cost <= doubtful_saving:
+            return SampledSolution(excused, is_settled, estimates)
         if not is_feasible(proposed) and length < _STALLED:
             return SampledSolution(here, True, estimates)
 
         radius = length / 2 if step @ last_step < 0 else _GROWTH * radius
         last_step = step
         x = proposed.x
-    return SampledSolution(here._replace(slacks=here.slacks + noise), False, estimates)
+
+    excused = _excused(here, first_order.targets, noises)
+    if not is_feasible(excused):
+        raise ConvergenceError(
+            f"no design met the targets and the constraints in {_MAX_ROUNDS} rounds of sampling; start nearer to one, "
+            "narrow the bounds, or lower rtol",
+            space.named(here.x),
+        )
+    return SampledSolution(excused, False, estimates)
 
 
-def _error_of_beta(estimate: SampledResult) -> float:
-    """d beta = (pf/phi(beta)) d ln pf, and pf/phi(beta) is about 1/beta in the tail."""
-    return max(min(estimate.error, _MAX_ERROR) / max(estimate.beta, 1.0), _MIN_NOISE)
+def _noise(estimate: SampledResult) -> float:
+    """In beta, at three standard errors."""
+    return max(error_of_beta(estimate.beta, min(estimate.error, _MAX_ERROR)), _MIN_NOISE)
+
+
+def _excused(state: State, targets: Array, allowances: Array) -> State:
+    """Each event may miss its target by its own allowance. The ordinary constraints are exact, and get none."""
+    of_targets = allowances[~np.isnan(targets)]
+    slacks = state.slacks.copy()
+    slacks[: len(of_targets)] += of_targets
+    return state._replace(slacks=slacks)
 
 
 def _cost_of(change: float, objective: Objective, x: Array) -> float:
