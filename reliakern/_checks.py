@@ -15,6 +15,7 @@ Mask: TypeAlias = NDArray[np.bool_]
 Seed: TypeAlias = "int | np.random.Generator | np.random.SeedSequence | np.random.BitGenerator | None"
 
 _FLOAT64 = np.dtype(np.float64)
+_ALWAYS_AFFORDABLE = 2**28  # bytes; for so few the system is not asked how much it has
 
 
 def real_array(name: str, value: ArrayLike) -> Array:
@@ -33,10 +34,12 @@ def real_array(name: str, value: ArrayLike) -> Array:
 
 
 def entry(name: str, index: Collection[Any]) -> str:
+    """How a message names one entry of an array: cov[1, 2]."""
     return f"{name}[{', '.join(str(i) for i in index)}]" if len(index) else name
 
 
-def refuse_entries(name: str, array: Array, bad: NDArray[np.bool_], remedy: str) -> None:
+def refuse_entries(name: str, array: Array, bad: Mask, remedy: str) -> None:
+    """Raises for the first bad entry, if there is one."""
     if bad.any():
         index = tuple(np.argwhere(bad)[0])
         raise ValueError(f"{entry(name, index)} is {array[index]}; {remedy}")
@@ -72,6 +75,7 @@ def whole_number(name: str, value: Any, least: int) -> int:
 
 
 def sample_size(size: Any, bytes_each: int) -> int:
+    """A number of samples that fit into memory."""
     count = whole_number("size", size, 0)
     refuse_memory(f"size={count}", count * bytes_each, "ask for fewer at a time")
     return count
@@ -79,7 +83,7 @@ def sample_size(size: Any, bytes_each: int) -> int:
 
 def refuse_memory(what: str, needed: float, remedy: str) -> None:
     """Refuses beyond half of the machine's memory: an allocation may succeed there, and the process be killed later."""
-    if needed > 2**28 and needed > (limit := os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 2):
+    if needed > _ALWAYS_AFFORDABLE and needed > (limit := os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 2):
         raise ValueError(f"{what} needs {needed / 2**30:.3g} GiB, and the limit here is {limit / 2**30:.3g}; {remedy}")
 
 
@@ -88,6 +92,7 @@ def tolerance(value: Any) -> float:
 
 
 def choice(name: str, value: Any, options: tuple[str, ...]) -> int:
+    """The position of the value among the options."""
     if not isinstance(value, str) or value not in options:
         raise ValueError(f"{name} is {value!r}; choose from {', '.join(map(repr, options))}")
     return options.index(value)
@@ -126,6 +131,7 @@ def measurements(name: str, values: Any, least: int, *, positive: bool = False) 
 
 
 def _number_or_nan(value: Any) -> float:
+    """NaN for what is no number, which the caller then refuses by its row."""
     try:
         return float(value)
     except (TypeError, ValueError):
