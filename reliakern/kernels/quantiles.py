@@ -1,8 +1,9 @@
-"""A law as a function of the standard normal value: its table, its moments and its Hermite series."""
+"""A distribution as the function x(z) = F^-1(Phi(z)) of a standard normal value: its table, moments and series."""
 
 import math
 from collections.abc import Callable
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import hermite_e
@@ -11,59 +12,91 @@ from .._checks import Array
 from .distributions import Distribution
 from .piecewise import REACH, Piecewise
 
+TABLE_TOLERANCE = 1e-11  # in z, unless a distribution that is computed less accurately has a `tolerance` of its own
+
+# Moments. Two Gauss-Hermite rules that agree show a nearly linear x(z). Any other gets the midpoint rule.
+_FEW_NODES = (6, 9)
+_AGREEMENT = 1e-9  # of the standard deviation
+_MOMENT_STEP = 1 / 256  # fine enough for a kink in x(z), which makes the rule one of second order
+_MOMENT_REACHES = (8, 12, 20, REACH)  # tried in turn, since far quantiles cost most
+_NEGLIGIBLE_FOR_VARIANCE = 1e-8  # the integrand at the ends of the range, over the variance
+_NEGLIGIBLE_FOR_MEAN = 1e-10  # the same, over the integrand's mean size
+
+# Hermite series, by the midpoint rule.
+_DEGREE = 100
+_SERIES_REACH = 25  # the Hermite function of degree n dies out beyond 2 sqrt(n)
+_SERIES_NODES_PER_UNIT = 32  # about twenty for each of its waves
+
 
 class QuantileTable(Piecewise):
-    def __init__(self, law: Distribution) -> None:
-        super().__init__(law.from_normal, (law.lower, law.upper), getattr(law.distribution, "tolerance", 1e-11))
-        self.law = law
+    """x(z), tabulated as it is needed."""
+
+    def __init__(self, distribution: Distribution) -> None:
+        tolerance = getattr(distribution.distribution, "tolerance", TABLE_TOLERANCE)
+        super().__init__(distribution.from_normal, (distribution.lower, distribution.upper), tolerance)
+        self.distribution = distribution
 
 
-def moments_of(
-    quantile: Callable[[Array], Array], direct: Callable[[Array], Array] | None = None
-) -> tuple[float, float]:
-    """The mean and the standard deviation; inf where the integral does not end.
+class Moments(NamedTuple):
+    mean: float
+    std: float
 
-    A nearly normal law needs only a few quantiles, which come from `direct` if `quantile` is a costly table.
+
+def _weighted_moments(x: Array, weights: Array) -> Moments:
+    mean = weights @ x / weights.sum()
+    variance = weights @ (x - mean) ** 2 / weights.sum()
+    return Moments(float(mean), float(np.sqrt(variance)))
+
+
+def moments_of(quantile: Callable[[Array], Array], direct: Callable[[Array], Array] | None = None) -> Moments:
+    """The mean and the standard deviation of x(Z).
+
+    One whose integral has not ended where the quantiles do is given as inf, and never as the part found so far.
+    A nearly normal distribution needs only a few quantiles, which come from `direct` if `quantile` is a costly table.
     """
-
-    def moments(x: Array, weights: Array) -> tuple[float, float]:
-        mean = weights @ x / weights.sum()
-        return float(mean), float(np.sqrt(weights @ (x - mean) ** 2 / weights.sum()))
-
     with np.errstate(all="ignore"):
-        first, second = (moments((direct or quantile)(z), w) for z, w in map(hermite_e.hermegauss, (6, 9)))
-        if np.all(np.abs(np.subtract(first, second)) < 1e-9 * second[1]):
-            return second
-        for reach in (8, 12, 20, REACH):
-            z = np.arange(-reach, reach, 1 / 256) + 1 / 512
-            x, weights = quantile(z), np.exp(-z * z / 2)
-            mean, std = moments(x, weights)
-            if np.max(((x - mean) ** 2 * weights)[[0, -1]]) < 1e-8 * std**2 < math.inf:
-                return mean, std
+        rules = map(hermite_e.hermegauss, _FEW_NODES)
+        coarse, fine = (_weighted_moments((direct or quantile)(z), weights) for z, weights in rules)
+        if np.all(np.abs(np.subtract(coarse, fine)) < _AGREEMENT * fine.std):
+            return fine
+        settled_mean = math.inf
+        for reach in _MOMENT_REACHES:
+            z = np.arange(-reach, reach, _MOMENT_STEP) + _MOMENT_STEP / 2
+            x = quantile(z)
             if not np.isfinite(x).all():
                 break
-            settled = (
-                mean if np.max((np.abs(x) * weights)[[0, -1]]) < 1e-10 * np.mean(np.abs(x) * weights) else math.inf
-            )
-        return (settled if reach > 8 else math.inf), math.inf
+            weights = np.exp(-z * z / 2)
+            found = _weighted_moments(x, weights)
+            squares = (x - found.mean) ** 2 * weights
+            if max(squares[0], squares[-1]) < _NEGLIGIBLE_FOR_VARIANCE * np.square(found.std) < math.inf:
+                return found
+            sizes = np.abs(x) * weights
+            has_ended = max(sizes[0], sizes[-1]) < _NEGLIGIBLE_FOR_MEAN * np.mean(sizes)
+            settled_mean = found.mean if has_ended else math.inf
+        return Moments(settled_mean, math.inf)
 
 
 @cache
 def _hermite_rule() -> tuple[Array, Array]:
-    """Nodes, and the matrix that takes values there to orthonormal Hermite coefficients, from degree 1 on."""
-    z = np.arange(-25, 25, 1 / 32) + 1 / 64
-    rows = [np.exp(-z * z / 2) / (32 * np.sqrt(2 * np.pi))]
+    """Nodes, and a row for each degree k from 0: the weights times He_k(z) / sqrt(k!)."""
+    step = 1 / _SERIES_NODES_PER_UNIT
+    z = np.arange(-_SERIES_REACH, _SERIES_REACH, step) + step / 2
+    rows = [np.exp(-z * z / 2) / (_SERIES_NODES_PER_UNIT * np.sqrt(2 * np.pi))]
     rows.append(z * rows[0])
-    for k in range(1, 100):
+    for k in range(1, _DEGREE):
         rows.append((z * rows[k] - np.sqrt(k) * rows[k - 1]) / np.sqrt(k + 1))
-    return z, np.array(rows[1:])
+    return z, np.array(rows)
 
 
 def hermite_series(quantile: Callable[[Array], Array]) -> Array:
-    """Of unit length. By Mehler's formula, normals of correlation r give the correlation sum a_k b_k r**k."""
-    z, matrix = _hermite_rule()
+    """a_1, a_2, ... in (x(z) - mean) / std = sum_k a_k He_k(z) / sqrt(k!). Their squares add up to 1.
+
+    By Mehler's formula, two variables whose normals have the correlation r have the correlation sum_k a_k b_k r**k.
+    """
+    z, rows = _hermite_rule()
     with np.errstate(all="ignore"):
         values = quantile(z)
-    coefficients = matrix @ (values - values[len(z) // 2])
-    coefficients /= np.max(np.abs(coefficients))
+    # Without its median, a variable of little scatter keeps its digits.
+    coefficients = rows[1:] @ (values - values[len(z) // 2])
+    coefficients /= np.max(np.abs(coefficients))  # lest their squares overflow
     return np.asarray(coefficients / np.linalg.norm(coefficients))

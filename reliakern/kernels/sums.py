@@ -1,27 +1,45 @@
-"""The law of a sum of n like variables, accurate in both tails.
+"""The distribution of a sum of n independent, like variables, by a convolution that is accurate in both tails.
 
-A law is held as its quantiles on an even grid of standard normal values. Two are added by integrating along the curve
-x_a(z_a) + x_b(z_b) = s in coordinates turned by 45 degrees: with v across the diagonal and w along it,
-P(sum <= s) = int phi(v) Phi(w(v)) dv. The curve's slope is at most 1, all terms are positive, and heavy tails need no
-special care. Doubling reaches n in at most 2 log2(n) such steps.
+A distribution is held as its quantiles on an even grid of standard normal values. Two are added by integrating along
+the curve x_a(z_a) + x_b(z_b) = s in coordinates turned by 45 degrees. With v across the diagonal and w along it,
+
+    P(sum <= s) = integral of phi(v) Phi(w(v)) dv,
+
+which the trapezoidal rule takes with one node on each diagonal of the grid. The curve's slope is at most 1, all terms
+are positive, and heavy tails need no special care. Doubling reaches n in at most 2 log2(n) such steps.
 """
 
 import math
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import Array
+from .._checks import Array, Indices
 from .._core.special import norm_logcdf
 from .._numerics.roots import Line
 from .distributions import Distribution, normal_equivalent
 
-_REACH = 39
-_ORDER = 8
+_GRID_REACH = 39  # in z: a little beyond the least probability that a float can hold
+_QUANTILE_REACH = 37  # in z: up to here that probability is a normal float, so a quantile can be asked for
+_STENCIL = 8  # points of each interpolating polynomial
+_LAST_REFINEMENT = 4  # nodes of the result for each step of the grid, since it is also interpolated inversely
+_NEGLIGIBLE = 40  # a term that is exp(-40) of the largest is below its rounding
+
+_MAX_EXPONENT = 700  # exp and sinh overflow at 710
+_MAX_COORDINATE = 690  # so the quantiles that are kept stay clear of that
+_NEAR_BOUND = 1e-9  # of a bound's size: a distance from it that has only seven digits left
+_POWER_LAW_BASE = 4  # steps of the grid, over which the exponent of a tail is measured
 
 
-def _lagrange(x: Array, y: Array, at: Array) -> Array:
-    """The polynomial through each row of points, at that row's entry of `at`, by divided differences."""
+class _Nodes(NamedTuple):
+    """Points of a distribution: standard normal values, and the coordinates that go with them. Both rise."""
+
+    z: Array
+    y: Array
+
+
+def _newton_polynomial(x: Array, y: Array, at: Array) -> Array:
+    """The polynomial through each column of points, at that column's entry of `at`, by divided differences."""
     table = y.copy()
     for k in range(1, len(x)):
         table[k:] = (table[k:] - table[k - 1]) / (x[k:] - x[k - 1])
@@ -31,106 +49,153 @@ def _lagrange(x: Array, y: Array, at: Array) -> Array:
     return np.asarray(value)
 
 
+def _stencils(right: Indices, length: int | Indices) -> Indices:
+    """A column of positions about each cell, which is given by its right end, in a sequence of that length."""
+    return (right - _STENCIL // 2).clip(0, length - _STENCIL) + np.arange(_STENCIL)[:, None]
+
+
 def _interpolate(x: Array, y: Array, at: Array) -> Array:
-    """A rising function, locally by a polynomial; beyond the ends, by a straight line."""
+    """A rising function, locally by a polynomial that is kept within its cell; beyond the ends, by a straight line."""
     right = np.searchsorted(x, at).clip(1, len(x) - 1)
-    stencil = (right - _ORDER // 2).clip(0, len(x) - _ORDER) + np.arange(_ORDER)[:, None]
-    line = y[right] + (at - x[right]) * (y[right] - y[right - 1]) / (x[right] - x[right - 1])
-    return np.where(
-        (at < x[0]) | (at > x[-1]), line, np.clip(_lagrange(x[stencil], y[stencil], at), y[right - 1], y[right])
-    )
+    stencils = _stencils(right, len(x))
+    within = np.clip(_newton_polynomial(x[stencils], y[stencils], at), y[right - 1], y[right])
+    beyond = y[right] + (at - x[right]) * (y[right] - y[right - 1]) / (x[right] - x[right - 1])
+    return np.where((at < x[0]) | (at > x[-1]), beyond, within)
 
 
-def _rising(x: Array, y: Array) -> tuple[Array, Array]:
-    finite = np.isfinite(x) & np.isfinite(y)
-    x, y = x[finite], y[finite]
-    kept = np.r_[True, (x[1:] > np.maximum.accumulate(x)[:-1]) & (y[1:] > np.maximum.accumulate(y)[:-1])]
-    return x[kept], y[kept]
+def _strictly_rising(z: Array, y: Array) -> _Nodes:
+    """Without the points that overflow or rounding has put out of order."""
+    finite = np.isfinite(z) & np.isfinite(y)
+    z, y = z[finite], y[finite]
+    rises = (z[1:] > np.maximum.accumulate(z)[:-1]) & (y[1:] > np.maximum.accumulate(y)[:-1])
+    kept = np.r_[True, rises]
+    return _Nodes(z[kept], y[kept])
 
 
-class SumLaw:
-    """Values are held as the coordinate y of their mean over the terms, which maps the support to the line."""
+class SumDistribution:
+    """Of n terms, on a grid with the given `step` in z. Its error is found by comparing two steps.
 
-    def __init__(self, law: Distribution, n: int, step: float) -> None:
-        self.law, self.n, self._step = law, n, step
-        self._z = np.arange(-_REACH, _REACH + step / 2, step)
-        self._line = Line(law.lower, law.upper, law.median, float(np.diff(law.from_normal(np.array([-0.5, 0.5])))[0]))
+    A sum is held as the coordinate y, on the term's `Line`, of its mean over the terms. That keeps the support the same
+    for all partial sums, and keeps the digits of values near its ends.
+    """
+
+    def __init__(self, term: Distribution, n: int, step: float) -> None:
+        self._term = term
+        self._n = n
+        self._step = step
+        self._z = np.arange(-_GRID_REACH, _GRID_REACH + step / 2, step)
+        low, high = term.from_normal(np.array([-0.5, 0.5])).tolist()
+        self._line = Line(term.lower, term.upper, term.median, high - low)
         with np.errstate(all="ignore"):
-            one = total = self._single()
-            self._nodes, count = (self._z, one), 1
-            for digit in f"{n:b}"[1:]:
-                for other, more in [(total, count), *[(one, 1)] * int(digit)]:
-                    self._nodes = self._added(total, other, count / (count + more), 4 if count + more == n else 1)
-                    total, count = _interpolate(*self._nodes, self._z), count + more
-
-    def _single(self) -> Array:
-        """Where a quantile is lost in the rounding of a bound, the tail goes on as a power law."""
-        z, law = self._z, self.law
-        x = law.from_normal(z.clip(-37, 37))
-        y = self._line.coordinate(x)
-        known = np.flatnonzero(
-            (np.abs(z) <= 37)
-            & (np.abs(y) < 690)
-            & ~(x - law.lower < 1e-9 * abs(law.lower))
-            & ~(law.upper - x < 1e-9 * abs(law.upper))
-        )
-        if len(known) < 2 * _ORDER:
-            raise ValueError("the fibres' distribution is too concentrated at a bound to be added up")
-        for edge, inner, side in (known[0], known[4], -1), (known[-1], known[-5], 1):
-            depth, beyond = norm_logcdf(-side * z), side * z > side * z[edge]
-            y[beyond] = (y[edge] + (depth - depth[edge]) * (y[edge] - y[inner]) / (depth[edge] - depth[inner]))[beyond]
-        return y
-
-    def _mean(self, a: Array, b: Array, share: float, rows: Any, columns: Any) -> Array:
-        """The coordinate of the weighted mean of a[rows] and b[columns], from their distances to the bounds."""
-        bounded = self._line.bounded
-        if not any(bounded):
-            return np.asarray(
-                np.arcsinh(
-                    (share * np.sinh(a.clip(-700, 700)))[rows] + ((1 - share) * np.sinh(b.clip(-700, 700)))[columns]
-                )
-            )
-        mean = np.zeros(rows.shape)
-        for sign in (sign for sign, has in zip((1, -1), bounded, strict=True) if has):
-            first, second = (-np.logaddexp(0, -sign * y) if all(bounded) else sign * y for y in (a, b))
-            mean += sign * np.logaddexp((first + math.log(share))[rows], (second + math.log1p(-share))[columns])
-        return mean
-
-    def _added(self, a: Array, b: Array, share: float, density: int) -> tuple[Array, Array]:
-        """Normal values and coordinates of the sum. Diagonal d of the grid has the points with row - column = d."""
-        size, spacing = len(self._z), self._step / math.sqrt(2)
-        every, offsets = np.arange(size), np.arange(_ORDER - size, size - _ORDER + 1)
-        targets = np.interp(np.arange(0, size - 1, 1 / density), every, self._mean(a, b, share, every, every))
-        lengths, first_row, first_column = size - np.abs(offsets), offsets.clip(0), (-offsets).clip(0)
-        diagonals = [
-            self._mean(a, b, share, every[r : r + m], every[c : c + m])
-            for m, r, c in zip(lengths, first_row, first_column, strict=True)
-        ]
-        places = np.array([np.searchsorted(diagonal, targets) for diagonal in diagonals])
-        starts, flat = np.r_[0, np.cumsum(lengths)], np.concatenate(diagonals)
-        v, w0 = offsets * spacing, (np.abs(offsets) - (size - 1)) * spacing
-        w = w0[:, None] + 2 * spacing * (places - 0.5)
-        lower = w[len(offsets) // 2] < 0
-        heights = -(v[:, None] ** 2 + np.maximum(np.where(lower, -w, w), 0) ** 2) / 2
-        d, t = np.nonzero(heights > heights.max(axis=0) - 40)
-        stencil = (places[d, t] - _ORDER // 2).clip(0, lengths[d] - _ORDER) + np.arange(_ORDER)[:, None]
-        along = _lagrange(flat[starts[d] + stencil], stencil.astype(float), targets[t])
-        along = np.where(np.isnan(along), places[d, t] - 0.5, np.clip(along, places[d, t] - 1, places[d, t]))
-        crossing = np.where(lower[t], 1, -1) * (w0[d] + 2 * spacing * along)
-        top = heights.max(axis=0)
-        terms = np.exp(norm_logcdf(crossing) - v[d] ** 2 / 2 - top[t])
-        log_tail = top + np.log(np.bincount(t, terms, len(targets)) * spacing / math.sqrt(2 * math.pi))
-        other = np.log1p(-np.exp(log_tail))
-        z = normal_equivalent(np.where(lower, log_tail, other), np.where(lower, other, log_tail))
-        return _rising(z[np.abs(z) < _REACH - 1], targets[np.abs(z) < _REACH - 1])
+            self._nodes = self._sum_by_doubling()
 
     def to_normal(self, total: Array) -> Array:
         """Beyond 37 in size, where a probability is below 1e-299, it is an extrapolation."""
         with np.errstate(all="ignore"):
-            y = self._line.coordinate(np.clip(total / self.n, self.law.lower, self.law.upper))
-            z = _interpolate(self._nodes[1], self._nodes[0], y)
+            y = self._line.coordinate(np.clip(total / self._n, self._term.lower, self._term.upper))
+            z = _interpolate(self._nodes.y, self._nodes.z, y)
         return np.where(np.isinf(y), y, z)
 
     def from_normal(self, z: Array) -> Array:
         with np.errstate(all="ignore"):
-            return self.n * self._line.value(_interpolate(*self._nodes, z))
+            return self._n * self._line.value(_interpolate(self._nodes.z, self._nodes.y, z))
+
+    def _sum_by_doubling(self) -> _Nodes:
+        """Each binary digit of n after the first doubles the sum, and a digit 1 then adds one more term."""
+        single = self._single_term()
+        nodes = _Nodes(self._z, single)
+        total = single
+        count = 1
+        for digit in f"{self._n:b}"[1:]:
+            additions = [(total, count), (single, 1)] if digit == "1" else [(total, count)]
+            for other, other_count in additions:
+                new_count = count + other_count
+                refinement = _LAST_REFINEMENT if new_count == self._n else 1
+                nodes = self._convolved(total, other, count / new_count, refinement)
+                total = _interpolate(nodes.z, nodes.y, self._z)
+                count = new_count
+        return nodes
+
+    def _single_term(self) -> Array:
+        """y on the grid. Where a quantile overflows or is lost in the rounding of a bound, a power law takes over."""
+        z, term = self._z, self._term
+        x = term.from_normal(z.clip(-_QUANTILE_REACH, _QUANTILE_REACH))
+        y = self._line.coordinate(x)
+        is_at_bound = (x - term.lower < _NEAR_BOUND * abs(term.lower)) | (
+            term.upper - x < _NEAR_BOUND * abs(term.upper)
+        )
+        known = np.flatnonzero((np.abs(z) <= _QUANTILE_REACH) & (np.abs(y) < _MAX_COORDINATE) & ~is_at_bound)
+        if len(known) < 2 * _STENCIL:
+            raise ValueError("the fibres' distribution is too concentrated at a bound to be added up")
+        for side, inwards in (-1, known), (1, known[::-1]):
+            edge, inner = inwards[0], inwards[_POWER_LAW_BASE]
+            # Under a power law y, a logarithm of x, is linear in the logarithm of the tail.
+            log_tail = norm_logcdf(-side * z)
+            continued = y[edge] + (log_tail - log_tail[edge]) * (y[edge] - y[inner]) / (
+                log_tail[edge] - log_tail[inner]
+            )
+            beyond = side * z > side * z[edge]
+            y[beyond] = continued[beyond]
+        return y
+
+    def _weighted_mean(self, a: Array, b: Array, share: float, rows: Indices, columns: Indices) -> Array:
+        """The coordinate of share x(a[rows]) + (1 - share) x(b[columns]), without forming x itself."""
+        bounded = self._line.bounded
+        if not any(bounded):
+            first = share * np.sinh(a.clip(-_MAX_EXPONENT, _MAX_EXPONENT))
+            second = (1 - share) * np.sinh(b.clip(-_MAX_EXPONENT, _MAX_EXPONENT))
+            return np.asarray(np.arcsinh(first[rows] + second[columns]))
+        # y = ln(distance from the lower bound) - ln(that from the upper one), and each distance is averaged by itself.
+        mean = np.zeros(rows.shape)
+        for sign, has_bound in zip((1, -1), bounded, strict=True):
+            if has_bound:
+                log_a, log_b = (-np.logaddexp(0, -sign * y) if all(bounded) else sign * y for y in (a, b))
+                mean += sign * np.logaddexp((log_a + math.log(share))[rows], (log_b + math.log1p(-share))[columns])
+        return mean
+
+    def _convolved(self, a: Array, b: Array, share: float, refinement: int) -> _Nodes:
+        """The distribution of the weighted mean of two, which are given by y on the grid."""
+        size = len(self._z)
+        grid = np.arange(size)
+        # The levels s whose probabilities are found: those on the main diagonal, and `refinement` - 1 between each two.
+        main_diagonal = self._weighted_mean(a, b, share, grid, grid)
+        levels = np.interp(np.arange(0, size - 1, 1 / refinement), grid, main_diagonal)
+
+        # A diagonal has the points with row - column = offset. Those too short for a stencil are left out.
+        offsets = np.arange(_STENCIL - size, size - _STENCIL + 1)
+        lengths = size - np.abs(offsets)
+        diagonals = [
+            self._weighted_mean(a, b, share, grid[:length] + max(offset, 0), grid[:length] + max(-offset, 0))
+            for offset, length in zip(offsets.tolist(), lengths.tolist(), strict=True)
+        ]
+        v_step = self._step / math.sqrt(2)
+        w_step = 2 * v_step
+        v = offsets * v_step
+        first_w = (np.abs(offsets) - (size - 1)) * v_step
+
+        # [diagonal, level]: the cell in which the level's curve crosses, and from it the rough logarithm of each term.
+        cells = np.array([np.searchsorted(diagonal, levels) for diagonal in diagonals])
+        rough_w = first_w[:, None] + w_step * (cells - 0.5)
+        is_lower_tail = rough_w[len(offsets) // 2] < 0
+        depths = np.maximum(np.where(is_lower_tail, -rough_w, rough_w), 0)
+        rough_logs = -(v[:, None] ** 2 + depths**2) / 2
+        largest = rough_logs.max(axis=0)
+
+        # The terms that matter, each with its diagonal and its level, get their crossing by inverse interpolation.
+        diagonal, level = np.nonzero(rough_logs > largest - _NEGLIGIBLE)
+        cell = cells[diagonal, level]
+        stencils = _stencils(cell, lengths[diagonal])
+        starts = np.r_[0, np.cumsum(lengths)]
+        values = np.concatenate(diagonals)[starts[diagonal] + stencils]
+        position = _newton_polynomial(values, stencils.astype(float), levels[level])
+        position = np.where(np.isnan(position), cell - 0.5, np.clip(position, cell - 1, cell))
+        w = first_w[diagonal] + w_step * position
+
+        log_conditional = norm_logcdf(np.where(is_lower_tail[level], w, -w))
+        terms = np.exp(log_conditional - v[diagonal] ** 2 / 2 - largest[level])
+        log_tail = largest + np.log(np.bincount(level, terms, len(levels)) * v_step / math.sqrt(2 * math.pi))
+        log_rest = np.log1p(-np.exp(log_tail))
+        z = normal_equivalent(np.where(is_lower_tail, log_tail, log_rest), np.where(is_lower_tail, log_rest, log_tail))
+        # Nearer the end of the grid, part of the integral lies outside it.
+        is_complete = np.abs(z) < _GRID_REACH - 1
+        return _strictly_rising(z[is_complete], levels[is_complete])

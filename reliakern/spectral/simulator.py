@@ -97,7 +97,7 @@ class Translation:
         return self.table(np.clip(values / self.unit, -35.9, 35.9))
 
     def covariance(self, other: "Translation", gaussian: Any) -> Any:
-        stds = [float(each.table.law.ask("std")) for each in (self, other)]
+        stds = [float(each.table.distribution.ask("std")) for each in (self, other)]
         if not math.isfinite(sum(stds)):
             raise ValueError("the marginal distribution has no finite variance, so there is no covariance")
         series = hermite_series(self.table) * hermite_series(other.table)
