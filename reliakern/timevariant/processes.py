@@ -81,9 +81,9 @@ def _with_role(variables: Any, role: Any) -> Any:
         if known[each.key].data is not None:
             raise ValueError(f"{each} is a process already")
     fresh = {each.key: standard_normal(new_label(each.name), role) for each in old}
-    new = substitute(old, lambda node: fresh.get(node.key) if node.op == Op.NORMAL else None)
-    for before, after in zip(old, new, strict=True):
-        after.label = fresh[before.key].label
+    copies = substitute(old, lambda node: fresh.get(node.key) if node.op == Op.NORMAL else None)
+    # A variable shares its label with its own standard normal.
+    new = [each.from_fields(each.op, each.args, each.data, each.traits, fresh[each.key].label) for each in copies]
     return tuple(new) if several else new[0]
 
 

@@ -3,9 +3,12 @@
 import warnings
 
 import numpy as np
+import pytest  # noqa: F401
+from scipy import special, stats  # noqa: F401
 
 import reliakern as rk
 from reliakern import timevariant as tv
+from tests.support import near, normal_mean  # noqa: F401
 
 T = rk.Parameter("t", 0)
 S = tv.continuous(rk.Normal("S", mean=0, std=1), frequency=2 * np.pi)
@@ -19,3 +22,10 @@ def test_first_passage_leaves_the_warning_filters_alone(monkeypatch):
         patch.setattr(warnings, "simplefilter", lambda *args, **options: touched.append(args))
         tv.first_passage(resistance <= S, 100)
     assert not touched
+
+
+def test_a_process_is_another_variable_than_its_model():
+    model = rk.Normal(mean=0, std=1)
+    process = tv.rectangular(model, rate=1)
+    alpha = rk.form(process - model >= 3).alpha
+    assert (alpha[model], alpha[process]) == near((0.5**0.5, -(0.5**0.5)))
