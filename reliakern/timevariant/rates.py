@@ -141,7 +141,7 @@ class RateModel:
         for distance, center in sorted(found, key=lambda pair: pair[0]):
             is_new = all(np.linalg.norm(center - known) > 0.7 for known in centers)
             centers += [center] * (is_new and distance**2 < min(pair[0] for pair in found) ** 2 + 40)
-        return centers[:40] or [np.zeros(len(self.fixed))]
+        return centers or [np.zeros(len(self.fixed))]
 
     def size(self, level: int) -> int:
         return sum(term.rays.size(level) for term in self.terms if term.rays) + 1

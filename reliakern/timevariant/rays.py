@@ -21,6 +21,7 @@ from ..model.substitution import leaves
 from .processes import Motion, Smooth
 
 _BLOCK_VALUES = 2**19
+_SAME_MODE_COSINE = 0.9
 
 
 @cache
@@ -47,6 +48,10 @@ def _mean_descent(mean: Array, std: Array) -> Array:
     with np.errstate(all="ignore"):
         x = np.nan_to_num(mean / std)
         return np.maximum(std * np.exp(-x * x / 2) / math.sqrt(math.tau) - mean * norm_cdf(-x), 0)
+
+
+def _are_aligned(a: Array, b: Array) -> bool:
+    return bool(a @ b >= _SAME_MODE_COSINE * np.linalg.norm(a) * np.linalg.norm(b))
 
 
 class Rays:
@@ -93,6 +98,10 @@ class Rays:
             self._axes[:, 0] = pole / np.linalg.norm(pole)
         reach = math.hypot(np.linalg.norm(points[0]) + 2, 5 + self.dimension**0.5)
         self._grid = np.r_[np.linspace(0, reach, 9), min(1.6 * reach, 35)] if reach < 30 else np.arange(0.0, 36, 2)
+        # Another failure mode may govern at another time. The same mode, a little moved, needs no center of its own.
+        for point in sorted(np.vstack(found), key=lambda point: float(point @ point)):
+            if not any(_are_aligned(point[self._slow], known[self._slow]) for known in points):
+                points = np.vstack([points, point])
         centers = np.zeros((len(points), self._count))
         centers[:, self._sources] = points[:, self._slow]
         return list(zip(np.linalg.norm(points, axis=1).tolist(), centers, strict=True))

@@ -8,7 +8,7 @@ from scipy import special, stats  # noqa: F401
 
 import reliakern as rk
 from reliakern import timevariant as tv
-from tests.support import near, normal_mean  # noqa: F401
+from tests.support import near, normal_mean
 
 T = rk.Parameter("t", 0)
 S = tv.continuous(rk.Normal("S", mean=0, std=1), frequency=2 * np.pi)
@@ -29,3 +29,18 @@ def test_a_process_is_another_variable_than_its_model():
     process = tv.rectangular(model, rate=1)
     alpha = rk.form(process - model >= 3).alpha
     assert (alpha[model], alpha[process]) == near((0.5**0.5, -(0.5**0.5)))
+
+
+def test_failure_modes_that_govern_at_different_times():
+    """Three members carry the load in turn. Each fails independently, by Rice's rate for its own level."""
+
+    def alone(median):
+        def given(u):
+            level = median + 3 * u
+            return -np.expm1(special.log_ndtr(level) - 10 * np.exp(-(level**2) / 2 - special.log_ndtr(level)))
+
+        return normal_mean(given)
+
+    first, second, third = (rk.Normal(mean=median, std=3) for median in (14.2, 14.2, 14))
+    passage = tv.first_passage(np.where(T < 10, first, np.where(T < 20, second, third)) <= S, 30, time=T, rtol=0.1)
+    assert passage.pf == near(2 * alone(14.2) + alone(14), 0.1)
