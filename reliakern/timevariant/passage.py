@@ -97,10 +97,11 @@ class _Integration:
         )
         self.is_costly = any(term.rays.program.is_costly for term in model.terms if term.rays)
         self.budget = Session.current().limit or (_MAX_COSTLY_CALLS if self.is_costly else _MAX_CALLS)
-        self._panels, self._steps = None, np.empty(0)
+        self._panels, self._steps, self._is_resolved = None, np.empty(0), True
         if duration is not None and not model.is_stationary:
             self._timeline = timeline = model.timeline(start, duration)
-            self._panels, self._steps = timeline.panels(), timeline.steps[:, 1]
+            self._panels, self._is_resolved = timeline.panels()
+            self._steps = timeline.steps[:, 1]
             if len(self._steps):
                 model.prepare_steps(self._steps, 2 * timeline.shortest)
 
@@ -170,7 +171,8 @@ class _Integration:
         )
         rows = [ControlledMean(rule, row, k != _CROSSINGS) for k, row in enumerate(given)]
         tolerances = [
-            0.5 * self.rtol if k == wanted else 1.0 if k == _LOST else max(0.03, self.rtol) for k in range(len(rows))
+            0.5 * self.rtol if k == wanted else math.inf if k == _LOST else max(0.03, self.rtol)
+            for k in range(len(rows))
         ]
         found = [row.result(rtol, self.seed) for row, rtol in zip(rows, tolerances, strict=True)]
         means, error = [mean for mean, _ in found], math.hypot(inner, scaling, found[wanted][1])
@@ -178,9 +180,14 @@ class _Integration:
             raise ValueError(
                 "the limit state is NaN at too many points to ignore; say what happens there, with np.where"
             )
+        if means[_LOST]:
+            error += means[_LOST] / max(means[_INITIAL], means[_FINAL])
         if rule.is_random or any(term.rays.dimension > 3 for term in model.terms if term.rays and not term.is_jump):
             error = max(error, self._missed(found[_FINAL], self.start + (self.duration or 0)))
-        if self._panels is not None and self._timeline.hides_spells(self._times(in_time)[0]):
+        if not self._is_resolved:
+            warn_of_accuracy("the model changes too often in time to be followed; analyse a shorter duration")
+            error = math.inf
+        elif self._panels is not None and self._timeline.hides_spells(self._times(in_time)[0]):
             error = _error_of_hidden_spell()
         elif not means[wanted] and not self._is_impossible():
             warn_of_accuracy("no crossing was met, so their rate is not known; 0 stands in for it")
@@ -200,7 +207,9 @@ class _Integration:
     def _missed(self, ours: tuple[float, float], t: float) -> float:
         """In many dimensions the rules can miss a mode of failure, so `probability` checks them at one time."""
         estimator, values = self._at_one_time(t)
-        theirs = estimator.result(values)
+        theirs = estimator.estimate(values)
+        if theirs.error > estimator.rtol and (theirs.pf or ours[0]):
+            warn_of_accuracy("the check for missed failure modes ran out of evaluations; raise max_calls")
         excess = theirs.pf / max(ours[0], 1e-300) - 1
         return excess if excess > 1.5 * (theirs.error + ours[1]) + 0.05 else 0.0
 

@@ -36,6 +36,11 @@ def _watched(roots: Sequence[Node], key: Any) -> list[Any]:
             found |= {id(arg): arg for arg in moving if not arg.traits & RANDOM}
             found |= {id(node): node} if node.op == Op.COMPONENT and not node.traits & COSTLY else {}
     found |= {id(root): root for root in roots if id(root) in timed and not root.traits & RANDOM}
+    if len(found) > _MAX_PROFILES:
+        warn_of_accuracy(
+            f"{len(found)} parts of the model change with time, and only {_MAX_PROFILES} are scanned for steps and "
+            "short spells; analyse the system in parts"
+        )
     return [
         where(node, 1.0, 0.0) if isinstance(node, Event) and not node.traits & RANDOM else node
         for node in list(found.values())[:_MAX_PROFILES]
@@ -103,8 +108,8 @@ class Timeline:
         )
         return bool(np.abs(fitted - np.hstack([own[:, NODES:], self._scan[:, inside]])).max() <= _RESOLVED)
 
-    def panels(self) -> Array:
-        """A row (start, end) for each span that a rule of `NODES` resolves. They stop short of the steps."""
+    def panels(self) -> tuple[Array, bool]:
+        """A row (start, end) for each span, which stops short of the steps; and whether `NODES` resolve them all."""
         edges = np.r_[self._times[0], self.steps.ravel(), self._times[-1]].reshape(-1, 2)
         done: list[Any] = []
         rough = [(low, high) for low, high in edges.tolist() if high > low]
@@ -113,9 +118,7 @@ class Timeline:
             done += itertools.compress(rough, fine)
             spans = [span for span, is_fine in zip(rough, fine, strict=True) if not is_fine]
             rough = [half for low, high in spans for half in ((low, (low + high) / 2), ((low + high) / 2, high))]
-        if rough:
-            warn_of_accuracy("the model changes too often in time to be followed; analyse a shorter duration")
-        return np.array(sorted(done + rough))
+        return np.array(sorted(done + rough)), not rough
 
     def _elsewhere(self, times: Array) -> Iterator[tuple[Array, Array, Array]]:
         """For widely spread variables: a scan's times, and the profiles there and at `times`, over their ranges."""

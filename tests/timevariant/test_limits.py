@@ -3,7 +3,7 @@
 import warnings
 
 import numpy as np
-import pytest  # noqa: F401
+import pytest
 from scipy import special, stats  # noqa: F401
 
 import reliakern as rk
@@ -44,3 +44,22 @@ def test_failure_modes_that_govern_at_different_times():
     first, second, third = (rk.Normal(mean=median, std=3) for median in (14.2, 14.2, 14))
     passage = tv.first_passage(np.where(T < 10, first, np.where(T < 20, second, third)) <= S, 30, time=T, rtol=0.1)
     assert passage.pf == near(2 * alone(14.2) + alone(14), 0.1)
+
+
+def test_a_model_that_changes_too_often_has_no_known_error(monkeypatch):
+    monkeypatch.setattr("reliakern.timevariant.timeline._MAX_PANELS", 4)
+    with pytest.warns(rk.AccuracyWarning, match="changes too often"):
+        passage = tv.first_passage(4 + np.sin(10 * T) <= S, 50, time=T, max_calls=10**4)
+    assert passage.error == np.inf
+
+
+def test_what_is_nan_counts_in_the_error():
+    """The limit state is undefined below -4, which is 0.14% as likely as failure above 2."""
+    passage = tv.first_passage(np.sqrt(S + 4) >= 6**0.5, 1)
+    assert passage.error == near(special.ndtr(-4) / special.ndtr(-2), 0.01)
+
+
+def test_more_changing_parts_than_are_scanned_warn(monkeypatch):
+    monkeypatch.setattr("reliakern.timevariant.timeline._MAX_PROFILES", 2)
+    with pytest.warns(rk.AccuracyWarning, match="only 2 are scanned"):
+        tv.first_passage(rk.series(4 + k - 0.01 * k * T <= S for k in (1, 2, 3)), 10, time=T)
