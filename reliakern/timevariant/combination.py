@@ -10,8 +10,9 @@ import numpy as np
 
 from .. import _checks as checks
 from .._checks import Array
-from .._core.special import norm_cdf
+from .._core.special import norm_cdf, norm_logcdf, norm_ppf_log
 from .._errors import warn_of_accuracy
+from .._numerics.quadrature import double_exponential
 from .._results import Result
 from ..model.expressions import Expression, as_expression
 from ..model.graph import Op
@@ -45,13 +46,16 @@ class Pulses:
 
     def sf(self, level: Any) -> Any:
         """The probability that the load is above a level at a point in time."""
-        levels, t = checks.real_array("level", level), np.arange(-3, 3.01, 1 / 16)
+        levels = checks.real_array("level", level)
         if self.shape == "spike":
             return (levels < 0).astype(float)[()]
-        # The share of the height at a uniform time, by a rule whose nodes crowd at both ends.
-        x = 1 / (1 + np.exp(math.pi * np.sinh(t)))
-        shares, weights = x if self.shape == "triangle" else x * (2 - x), x * (1 - x) * np.cosh(t)
-        return (self.height.sf(levels[..., None] / shares) @ weights / weights.sum())[()]
+        rule = double_exponential(1.0, 1.0, step=1 / 8, reach=3.0)
+        log_higher = norm_logcdf(-self.height.to_normal(levels))
+        heights = self.height.from_normal(-norm_ppf_log(log_higher[..., None] + np.log(rule.nodes)))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            clearance = np.nan_to_num(1 - levels[..., None] / heights).clip(0, 1)
+        time_above = clearance if self.shape == "triangle" else np.sqrt(clearance)
+        return np.where(levels < 0, 1.0, np.exp(log_higher) * (time_above @ rule.weights) / rule.weights.sum())[()]
 
 
 class _Load(NamedTuple):
@@ -59,6 +63,7 @@ class _Load(NamedTuple):
     sf: Callable[[Array], Array]
     rate: Callable[[Array], Array]
     rising: float  # the share of the time in which it does not fall
+    width: float  # of the range of levels that it crosses
 
 
 def _number(value: Any) -> float:
@@ -75,7 +80,11 @@ def _pulse_of(load: Any) -> Pulse | None:
 def _described(load: Any) -> _Load:
     if isinstance(load, Pulses):
         return _Load(
-            0.0, load.sf, lambda q: load.rate * load.height.sf(q) * (q >= 0), 1 if load.shape == "spike" else 0.5
+            0.0,
+            load.sf,
+            lambda q: load.rate * load.height.sf(q) * (q >= 0),
+            1 if load.shape == "spike" else 0.5,
+            float(load.height.from_normal(3.0)),
         )
     pulse = _pulse_of(load)
     law = load.args[1] if pulse else load
@@ -85,9 +94,11 @@ def _described(load: Any) -> _Load:
             f"{load!r} is no load of its own: give processes or variables as they were made, or use crossing_rate()"
         )
     least = float(law.from_normal(-8.0))
+    bulk = law.from_normal([-3.0, 3.0]).tolist()
+    width = math.inf if role is None else float(np.ptp([*bulk, 0.0] if pulse else bulk))
     if isinstance(role, Smooth):
         frequency = _number(role.motion.frequency) * math.sqrt(role.motion.spread[0, 0]) / math.tau
-        return _Load(least, law.sf, lambda q: frequency * np.exp(-(law.to_normal(q) ** 2) / 2), 0.5)
+        return _Load(least, law.sf, lambda q: frequency * np.exp(-(law.to_normal(q) ** 2) / 2), 0.5, width)
     rate, on = 0.0 if role is None else _number(role.rate), _number(pulse.share_on) if pulse else 1.0
     ending = on / _number(pulse.duration) if pulse else 0.0
 
@@ -95,7 +106,9 @@ def _described(load: Any) -> _Load:
         z = law.to_normal(q)
         return rate * norm_cdf(-z) * (on * norm_cdf(z) + (1 - on) * (q >= 0)) + ending * norm_cdf(z) * (q < 0)
 
-    return _Load(min(least, 0) if pulse else least, lambda q: on * law.sf(q) + (1 - on) * (q < 0), crossings, 1.0)
+    return _Load(
+        min(least, 0) if pulse else least, lambda q: on * law.sf(q) + (1 - on) * (q < 0), crossings, 1.0, width
+    )
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -151,7 +164,7 @@ def point_crossing(loads: Sequence[Any], level: float) -> CrossingBounds:
     step = max(level - sum(load.least for load in described), abs(level) / 100) / _CELLS or 1.0
     step = abs(level) / (math.floor(abs(level) / step) + 0.5) if abs(level) > step / 20 else step
     coarse, fine = (_convolved(described, level, step / parts) for parts in (3, 9))
-    if abs(fine[0] - coarse[0]) > 0.01 * fine[0]:
+    if abs(fine[0] - coarse[0]) > 0.01 * fine[0] or min(load.width for load in described) < step / 3:
         warn_of_accuracy("the loads' scales differ too much for the grid, and the rate is rough; use crossing_rate()")
     return CrossingBounds(*np.maximum(fine + (fine - coarse) / 8, 0).tolist())
 

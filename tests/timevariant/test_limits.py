@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 import pytest
-from scipy import special, stats  # noqa: F401
+from scipy import special
 
 import reliakern as rk
 from reliakern import timevariant as tv
@@ -63,3 +63,16 @@ def test_more_changing_parts_than_are_scanned_warn(monkeypatch):
     monkeypatch.setattr("reliakern.timevariant.timeline._MAX_PROFILES", 2)
     with pytest.warns(rk.AccuracyWarning, match="only 2 are scanned"):
         tv.first_passage(rk.series(4 + k - 0.01 * k * T <= S for k in (1, 2, 3)), 10, time=T)
+
+
+@pytest.mark.parametrize(("shape", "power"), [("triangle", 1), ("parabola", 0.5)])
+def test_pulses_of_nearly_one_height(shape, power):
+    """A pulse of height 1 is above q for the share 1 - q of its time, or the root of that if it is a parabola."""
+    levels = np.array([0.3, 0.48, 0.9])
+    assert tv.Pulses(rk.Lognormal(mean=1, cv=1e-4), rate=1, shape=shape).sf(levels) == near((1 - levels) ** power, 1e-5)
+
+
+def test_a_load_that_fits_between_the_nodes_of_the_grid_warns():
+    ripple = tv.continuous(rk.Normal(mean=0, std=1e-5), frequency=1e5)
+    with pytest.warns(rk.AccuracyWarning, match="scales differ"):
+        tv.point_crossing([rk.Normal(mean=0, std=1), ripple], 4)
