@@ -7,28 +7,35 @@ from typing import Any
 import numpy as np
 
 from .. import _checks as checks
-from .._core.special import norm_logcdf
+from .._core.special import norm_cdf, norm_logcdf, norm_ppf_log
 from ..model.events import Event, checked_event
-from ..model.expressions import Expression, Operand, linear
+from ..model.expressions import Expression, Operand, linear, switch
 from ..model.graph import Node, Op
 from ..model.implicit import root
 from ..model.profiles import Profiles
 from ..model.program import checked_operand, simplified
 from ..model.substitution import leaves, substitute
-from .processes import Ergodic, Jump, Pulse, Smooth, roles_in, switched
+from .processes import Ergodic, Jump, Pulse, Smooth, Switch, roles_in, switched
 
 
-def _largest(z: Expression, log_hazard: Any, on: Any = 1.0) -> Any:
+def _largest(z: Expression, log_hazard: Any, on: Any = 1.0, log_none: Any = None) -> Any:
     """The normal value of the maximum whose own normal value is z. Its cdf is that at the start times exp(-hazard)."""
+
+    log_cdf = norm_logcdf(z)
+    if log_none is not None:
+        some = -np.expm1(log_none)
+        log_cdf = switch(z, np.log(np.exp(log_none) + some * norm_cdf(z)), np.log1p(-some * norm_cdf(-z)))
 
     def miss(w: Any) -> Any:
         start = -norm_logcdf(w) if isinstance(on, float) and on == 1 else -np.log1p(-on * np.exp(norm_logcdf(-w)))
-        return np.log(-norm_logcdf(z)) - np.log(start + np.exp(log_hazard(w)))
+        return np.log(-log_cdf) - np.log(start + np.exp(log_hazard(w)))
 
     return root(miss, -12.0, 36.0)
 
 
-def _leading(event: Event, own: list[Any], direction: list[float], log_hazard: Any, on: Any = 1.0) -> Any:
+def _leading(
+    event: Event, own: list[Any], direction: list[float], log_hazard: Any, on: Any = 1.0, log_none: Any = None
+) -> Any:
     """The loads' standard normals are moved along one direction, so the others stay conditional on the leading one."""
 
     def moved(rise: Any) -> Any:
@@ -41,7 +48,7 @@ def _leading(event: Event, own: list[Any], direction: list[float], log_hazard: A
         (1.0 if high < low else -1.0 for low, high in zip(lows, highs, strict=True) if abs(high - low) > 0), 1.0
     )
     z = sign * linear(direction, own)
-    return moved(sign * (_largest(z, log_hazard, on) - z))
+    return moved(sign * (_largest(z, log_hazard, on, log_none) - z))
 
 
 def turkstra(event: Event, duration: float) -> list[Event]:
@@ -79,8 +86,23 @@ def turkstra(event: Event, duration: float) -> list[Event]:
         elif isinstance(role, Jump | Pulse):
             if sum(each.data is role for each in normals) > 1:
                 raise ValueError("Turkstra's rule cannot take loads that jump together; use first_passage()")
-            base, on = (switched(event, {role: True}), role.share_on) if isinstance(role, Pulse) else (event, 1.0)
-            term = _leading(base, [leaf], [1.0], lambda w, r=role: np.log(span * r.rate) + norm_logcdf(-w), on)
+            base, on, log_none = event, 1.0, None
+            if isinstance(role, Pulse):
+                base, on, log_none = (
+                    switched(event, {role: True}),
+                    role.share_on,
+                    np.log1p(-role.share_on) - span * role.rate,
+                )
+                if not isinstance(log_none, Expression) and log_none < norm_logcdf(-12.0):
+                    log_none = None
+                else:
+                    (own_switch,) = (
+                        each for each in normals if isinstance(each.data, Switch) and each.data.pulse is role
+                    )
+                    base = switched(event, {role: own_switch <= -norm_ppf_log(log_none)})
+            term = _leading(
+                base, [leaf], [1.0], lambda w, r=role: np.log(span * r.rate) + norm_logcdf(-w), on, log_none
+            )
         else:
             continue
         terms.append(term.named(f"{leaf.label.name or f'load {len(terms) + 1}'} leading"))

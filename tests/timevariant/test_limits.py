@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 import pytest
-from scipy import special
+from scipy import special, stats
 
 import reliakern as rk
 from reliakern import timevariant as tv
@@ -76,3 +76,18 @@ def test_a_load_that_fits_between_the_nodes_of_the_grid_warns():
     ripple = tv.continuous(rk.Normal(mean=0, std=1e-5), frequency=1e5)
     with pytest.warns(rk.AccuracyWarning, match="scales differ"):
         tv.point_crossing([rk.Normal(mean=0, std=1), ripple], 4)
+
+
+@pytest.mark.parametrize("rate", [1e-3, 0.3, rk.Parameter("rate", 1e-3), rk.Parameter("rate", 1e3)])
+def test_turkstras_rule_for_pulses_that_may_never_come(rate):
+    """The largest load is 0 if there is no pulse. For one load the rule is exact, so the reference is its formula."""
+    load = tv.intermittent(rk.Uniform(lower=5, upper=6), rate=rate, duration=0.01)
+    (term,) = tv.turkstra(load >= rk.Normal(mean=7, std=1), 10)
+    number = getattr(rate, "value", rate)
+    on = 0.01 * number / (1 + 0.01 * number)
+
+    def given(u):
+        higher = stats.uniform.sf(7 + u, 5, 1)
+        return 1 - (1 - on * higher) * np.exp(-10 * number * higher)
+
+    assert rk.probability(term).pf == near(normal_mean(given), 0.01)
