@@ -10,6 +10,7 @@ from .. import _checks as checks
 from .._checks import Array
 from .._core.special import norm_cdf, norm_logcdf
 from .._errors import ConvergenceError, warn_of_accuracy
+from .._numerics.quadrature import lobatto
 from ..analysis.form import approximator
 from ..analysis.planes import log_hazard
 from ..analysis.sorm import second_order
@@ -20,6 +21,7 @@ from ..model.program import Program
 from ..model.substitution import leaves
 from .processes import Smooth
 from .rates import RateModel
+from .timeline import NODES
 
 
 class _Critical:
@@ -34,6 +36,14 @@ class _Critical:
         self.places = [model.whole.parameters.positions[key] for key in self.program.parameters.keys]
         self.column = self.places.index(model.time) if model.time in self.places else None
         times = np.linspace(*self.ends, 1 if self.column is None else 17)
+        if self.column is not None:
+            timeline = model.timeline(start, duration)
+            panels, is_resolved = timeline.panels()
+            if len(timeline.steps) or not is_resolved:
+                warn_of_accuracy("the model changes too suddenly in time for the expansion; use first_passage()")
+            elif len(panels) > 1:
+                nodes = lobatto(NODES)[0]
+                times = np.unique(panels[:, :1] * (1 - nodes) + panels[:, 1:] * nodes)
         betas = np.array([self.form(t).beta for t in times])
         k = int(np.argmin(betas))
         self.t, around = float(times[k]), times[max(k - 1, 0) : k + 2][[0, -1]]
@@ -58,13 +68,34 @@ class _Critical:
     def slope(self, t: float) -> float:
         return 0.0 if self.column is None else float(np.asarray(self.form(t).sensitivity)[self.column])
 
-    def setting(self, value: Any) -> float:
+    def setting(self, value: Any, t: float | None = None) -> float:
         node = as_expression("rate", value)
         program = Program([node, *self.model.whole.nodes])
-        return float(program.machine(self.model.at(self.t)).values(program.slots([node]), np.empty((0, 1)))[0, 0])
+        return float(
+            program.machine(self.model.at(self.t if t is None else t)).values(program.slots([node]), np.empty((0, 1)))[
+                0, 0
+            ]
+        )
+
+    def check_decay(self, slope: float, bend: float) -> None:
+        if self.model.is_stationary:
+            return
+        speed = self.model.motions[0].frequency if self.model.motions else sum(jump.rate for jump in self.model.jumps)
+        decay = math.sqrt(max(bend, 0) / 2) if self.is_inner else abs(slope)
+        reach = 1 / decay if decay else math.inf
+        for t in set(np.clip([self.t - reach, self.t + reach], *self.ends).tolist()) - {self.t}:
+            predicted = math.exp(-((decay * abs(t - self.t)) ** (2 if self.is_inner else 1)))
+            expected = predicted * self.setting(speed)
+            found = math.exp(min((self.result.beta**2 - self.form(t).beta ** 2) / 2, 700)) * self.setting(speed, t)
+            if not expected / 1.5 <= found <= expected * 1.5:
+                warn_of_accuracy("the rate does not fall off in time as the expansion assumes; use first_passage()")
+                return
 
     def span(self, slope: float, bend: float) -> float:
         """The integral over time of exp(-slope |t - t*|) at an end, or of exp(-bend (t - t*)**2/2) within."""
+        self.check_decay(slope, bend)
+        if self.is_inner and not bend > 0:
+            raise ConvergenceError("the design point is not a sharp minimum; use first_passage()")
         if not self.is_inner:
             return -math.expm1(-abs(slope) * self.duration) / abs(slope) if slope else self.duration
         before, after = norm_cdf(math.sqrt(bend) * (np.array(self.ends) - self.t)).tolist()
@@ -113,6 +144,7 @@ def _of_gaussian(critical: _Critical, coupled: bool) -> float:
     if np.any(np.linalg.eigvalsh(matrix if coupled and critical.is_inner else inner) <= 0):
         raise ConvergenceError("the design point is not a sharp minimum; use first_passage()")
     if coupled and critical.is_inner:
+        critical.check_decay(0.0, np.linalg.det(matrix) / np.linalg.det(inner))
         return density * math.sqrt((w0**2 + second[-1] @ np.linalg.solve(matrix, second[-1])) / np.linalg.det(matrix))
     speed = math.sqrt(w0**2 + second[-1, :-1] @ np.linalg.solve(inner, second[-1, :-1]))
     x = first[-1] / speed

@@ -91,3 +91,31 @@ def test_turkstras_rule_for_pulses_that_may_never_come(rate):
         return 1 - (1 - on * higher) * np.exp(-10 * number * higher)
 
     assert rk.probability(term).pf == near(normal_mean(given), 0.01)
+
+
+@pytest.mark.parametrize(
+    ("event", "message"),
+    [
+        (6 - 0.5 * np.sin(2 * np.pi * T * 16 / 50) <= S, "several critical times|does not fall off"),
+        (np.where((T > 20) & (T < 20.5), 4.0, 6.0) <= S, "too suddenly|does not fall off"),
+        (4 + 0.1 * abs(T - 20) <= S, "does not fall off"),
+        (4 + 0.01 * T * T <= S, "does not fall off"),
+        (tv.rectangular(stats.norm(), rate=0.5 * T) >= 4, "does not fall off"),
+    ],
+    ids=["seasons", "window", "kink", "flat end", "changing rate"],
+)
+def test_the_expansion_warns_where_it_does_not_hold(event, message):
+    with pytest.warns(rk.AccuracyWarning, match=message):
+        tv.asymptotic_crossings(event, 50, time=T)
+
+
+def test_the_expansion_finds_a_short_spell():
+    """The reference is Rice's rate over the level, whose own speed is small beside the load's."""
+    load = tv.continuous(stats.norm(), frequency=200 * np.pi)
+    times = np.linspace(0, 50, 100_001)
+
+    def level(t):
+        return 7 - 3 * np.exp(-(((t - 30) / 0.2) ** 2))
+
+    crossings = np.trapezoid(100 * np.exp(-(level(times) ** 2) / 2), times)
+    assert tv.asymptotic_crossings(level(T) <= load, 50, time=T) == near(crossings, 0.05)
