@@ -7,18 +7,16 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._errors import warn_of_accuracy
-from .._numerics.quadrature import lobatto
+from .._numerics.quadrature import Quadrature, lobatto
 from ..model.events import Event
 from ..model.expressions import Expression, Operand, as_expression, linear, switch
 from ..model.implicit import root
-from ..model.profiles import Profiles
 from ..model.program import checked_operand, simplified
 from .damage import SNCurve
 from .ranges import Ranges, as_ranges
+from .resolution import ENDLESS, refinement_needed
 
 _SLOWEST = 1e-250  # stands for no growth, so that sums and ratios stay defined
-_ENDLESS = 1e150  # cycles
 _THRESHOLD_DROP = 144 / 190  # for each unit of the stress ratio, after BS PD 6493
 _NODES, _MAX_PANELS = 32, 8
 
@@ -88,7 +86,7 @@ class Growth:
         """
         end = self.critical if size is None else checked_operand("size", size)
         cycles = self._cycles(ranges, end)
-        return simplified(switch(end - self.initial, 0.0, switch(cycles - _ENDLESS, cycles, math.inf)))
+        return simplified(switch(end - self.initial, 0.0, switch(cycles - ENDLESS, cycles, math.inf)))
 
     def _size(self, ranges: Any, cycles: Any) -> Any:
         """No more than the critical size, unless it starts beyond it."""
@@ -178,33 +176,19 @@ class Crack(Growth):
         self._residual = residual_stress if plain else checked_operand("residual_stress", residual_stress, -math.inf)
         for size in self.initial, self.critical:
             checked_operand(f"geometry at the size {size}", at_size(self._geometry, as_expression("size", size)))
-        # The ends are nodes, so a crack that does not start to grow is seen.
-        self._nodes, self._weights = (each.tolist() for each in lobatto(_NODES, self._panels_needed()))
+        self._panels = 1
+        if callable(self._geometry):
+            self._panels = self._panels_for(lambda size: size / self._unit_intensity(None, size) ** self.exponent)
 
-    def _panels_needed(self) -> int:
-        """For a geometry with steps or dips: tried from several sizes, with the variables at their medians."""
-        if not callable(self._geometry):
-            return 1
+    def _panels_for(self, pace: Callable[[Expression], Expression]) -> int:
+        return refinement_needed(
+            pace, self.initial, self.critical, lambda n: Quadrature(*lobatto(_NODES, n)), rtol=1e-3, finest=_MAX_PANELS
+        )
 
-        def pace(share: Any) -> list[Any]:
-            size = self.initial * (self.critical / self.initial) ** share
-            return [size / self._unit_intensity(None, size) ** self.exponent]
-
-        paces, starts = Profiles(pace), np.array([[-0.1], [0], [0.07], [0.23]])
-        if paces.is_costly:
-            return 1
-
-        def lives(panels: int) -> Any:
-            nodes, weights = lobatto(_NODES, panels)
-            return paces((starts + (1 - starts) * nodes).ravel()).reshape(len(starts), -1) @ weights
-
-        fine, panels = lives(16 * _MAX_PANELS), 1
-        with np.errstate(all="ignore"):
-            while (error := np.nan_to_num(abs(lives(panels) / fine - 1)).max()) > 1e-3 and panels < _MAX_PANELS:
-                panels *= 2
-        if error > 0.02:
-            warn_of_accuracy(f"the geometry changes so sharply with the size that lives are out by {error:.0%}")
-        return panels
+    def _panels_under(self, ranges: Ranges) -> int:
+        if not callable(self._residual):
+            return self._panels
+        return max(self._panels, self._panels_for(lambda size: size / self._rate_at(ranges, size)))
 
     def intensity(self, stress: Operand, size: Operand) -> Any:
         """The stress intensity at a size under a stress."""
@@ -225,8 +209,10 @@ class Crack(Growth):
             # The rate is a power of the size.
             x = (self.exponent / 2 - 1) * span
             return size / rate * span * switch(x * x - 1e-10, 1 + x / 2 + x * x / 6, np.expm1(x) / x), rate
-        sizes = [start * np.exp(node * span) for node in self._nodes]
-        return span * linear(self._weights, [each / self._rate_at(ranges, each) for each in sizes]), rate
+        # The ends are nodes, so a crack that does not start to grow is seen.
+        nodes, weights = (each.tolist() for each in lobatto(_NODES, self._panels_under(ranges)))
+        sizes = [start * np.exp(node * span) for node in nodes]
+        return span * linear(weights, [each / self._rate_at(ranges, each) for each in sizes]), rate
 
     def sn_curve(self) -> SNCurve:
         """The S-N curve with the same life. There is one only without threshold, mean stress and residual stress."""

@@ -7,13 +7,16 @@ from typing import Any
 
 import numpy as np
 
+from .._checks import Array
 from .._errors import warn_of_accuracy
+from .._numerics.quadrature import Quadrature
 from ..model.expressions import Expression, Operand, as_expression, switch
 from ..model.graph import COSTLY
 from ..model.profiles import Profiles
 from ..model.program import checked_operand, simplified
 from .cracks import Growth, at_size
 from .ranges import Ranges, as_ranges
+from .resolution import refinement_needed
 
 _STEPS = 40
 _WIDENING = 0.05  # of ln c, in a step that leaves the depth as it is
@@ -21,6 +24,17 @@ _WIDENING = 0.05  # of ln c, in a step that leaves the depth as it is
 
 def _size_of(x: Any) -> Any:
     return switch(x, -x, x)
+
+
+def _step_ends(refinement: int) -> Array:
+    even = np.linspace(0, 1, refinement * _STEPS + 1)
+    return even - 0.7 * np.sin(math.tau * even) / math.tau
+
+
+def _simpson(refinement: int) -> Quadrature:
+    ends = _step_ends(refinement)
+    widths = np.diff(ends)
+    return Quadrature(np.r_[ends[:-1], ends[:-1] + widths / 2, ends[1:]], np.r_[widths, 4 * widths, widths] / 6)
 
 
 def _shallow(r: Any, t: Any) -> tuple[Any, ...]:
@@ -106,8 +120,15 @@ class SurfaceCrack(Growth):
         self._residual = (
             None if residual_stress is None else checked_operand("residual_stress", residual_stress, -math.inf)
         )
-        self._is_width_checked = False
+        self._checked_depths: set[Any] = set()
+        self._refinement = max((self._refinement_for(each) for each in self._factors if callable(each)), default=1)
         self._relaxing = checked_operand("residual_bending", residual_bending, 0, 1, strict=False)
+
+    def _refinement_for(self, factor: Any) -> int:
+        def pace(a: Expression) -> Expression:
+            return a / (factor(a) * np.sqrt(a)) ** self.exponent
+
+        return refinement_needed(pace, self.initial, self.critical, _simpson, rtol=0.01, finest=4)
 
     def _units(self, a: Any, c: Any) -> list[tuple[Any, Any]]:
         """At the deepest point and at the surface: the intensities of a unit applied stress and of the residual one."""
@@ -157,8 +178,7 @@ class SurfaceCrack(Growth):
         log_a, log_c = (np.log(as_expression("each size", each)) for each in (self.initial, self._half_length))
         span = goal - log_a
         # The shape settles at the start and changes fast near the far face, so the steps there are the shortest.
-        even = np.linspace(0, 1, _STEPS + 1)
-        shares = (even - 0.7 * np.sin(math.tau * even) / math.tau).tolist()
+        shares = _step_ends(self._refinement).tolist()
         for start, end in itertools.pairwise(shares):
             wanted, stages = (goal - log_a) * ((end - start) / (1 - start)), [slopes(log_a, log_c)]
             least, part = _size_of(wanted) / (_WIDENING + 2 * _size_of(wanted)), stages[0][1]
@@ -175,11 +195,15 @@ class SurfaceCrack(Growth):
 
     def _cycles(self, ranges: Any, size: Any) -> Any:
         cycles, c = self._path(as_ranges(ranges), as_expression("size", size))
-        if size is self.critical and not self._is_width_checked and not cycles.traits & COSTLY:
-            self._is_width_checked = True
+        self._check_width(size, c)
+        return cycles
+
+    def _check_width(self, depth: Any, c: Any) -> None:
+        key = "critical" if depth is self.critical else depth if isinstance(depth, float) else None
+        if key is not None and key not in self._checked_depths and not c.traits & COSTLY:
+            self._checked_depths.add(key)
             if Profiles(lambda _: [c / self.width])(np.zeros(1)).item() > 0.25:
                 warn_of_accuracy("the crack's half length outgrows a quarter of the width, where the fits end")
-        return cycles
 
     def _grown(self, ranges: Ranges, size: Expression) -> tuple[Any, Any]:
         cycles, c = self._path(ranges, size)
@@ -191,4 +215,7 @@ class SurfaceCrack(Growth):
 
     def half_length(self, ranges: Ranges | Operand, depth: Operand) -> Any:
         """The half length when the crack has reached a depth."""
-        return simplified(self._path(as_ranges(ranges), as_expression("depth", checked_operand("depth", depth)))[1])
+        depth = checked_operand("depth", depth)
+        c = self._path(as_ranges(ranges), as_expression("depth", depth))[1]
+        self._check_width(depth, c)
+        return simplified(c)
