@@ -110,7 +110,7 @@ def _rests_on_far_tails(program: Program, life: Any, mean: float, rtol: float) -
     """Where the mean is infinite, life times density does not die out along some variable."""
     z, axes = 9.0, np.eye(len(program.normals.names))
     (lives,) = program.machine(program.defaults).values(program.slots([life]), np.hstack([z * axes, -z * axes]))
-    return bool(np.any(np.isfinite(lives) & (lives * math.exp(-z * z / 2) > 0.01 * rtol * abs(mean))))
+    return bool(np.any(lives * math.exp(-z * z / 2) > 0.01 * rtol * abs(mean)))
 
 
 def mean_life(life: Operand, *, rtol: float = 0.01) -> float:

@@ -45,3 +45,11 @@ def test_the_width_is_checked_at_any_depth_that_is_asked_for(result):
     crack = fatigue.SurfaceCrack(1, 3, thickness=25, width=30, **PARIS)
     with pytest.warns(rk.AccuracyWarning, match="quarter of the width"):
         getattr(crack, result)(80, 15)
+
+
+def test_a_life_that_is_rarely_infinite_has_no_mean():
+    """The stress is below the fatigue limit once in 1e6 times, which a rule of a few hundred points does not meet."""
+    factors = [rk.Lognormal(log_mean=0, log_std=0.1) for _ in range(3)]
+    curve = fatigue.SNCurve(1e12 * factors[0] * factors[1], 3, knee=50)
+    with pytest.warns(rk.AccuracyWarning, match="no finite"):
+        fatigue.mean_life(curve.life(80 * factors[2]), rtol=0.1)
