@@ -83,7 +83,7 @@ class _Average(NumericalDistribution):
             exponents = log_values - np.outer(y, s)
             sums = (np.exp(exponents - exponents[:, :1].real) @ (1 / s)).real * (1 if upper else -1) * spacing / math.pi
             bounds = exponents[:, 0].real
-            lost = np.where(bounds < -80, -np.inf, np.nan)
+            lost = np.where(bounds < -30, -np.inf, np.nan)
             logs[best == k] = np.where(sums > 1e-7 / abs(tilts[k]) * spacing, bounds + np.log(sums), lost)
         return logs
 
@@ -121,7 +121,7 @@ class GrowthProcess:
     def effective_cycles(self, cycles: float, name: str | None = None) -> Variable:
         """What a number of cycles is worth, as a variable: ``crack.fails(ranges, effective)`` is the failure.
 
-        The cycles must be at least 1/diffusion**2. Next to the ends of its range, a tail below 1e-34 may be given as 0.
+        The cycles must be at least 1/diffusion**2. Next to the ends of its range, a tail below 1e-13 may be given as 0.
         """
         if (mixing := self._mixing(cycles)) < _MIN_MIXING:
             raise ValueError(f"cycles is {cycles:g}, and the least is 1/diffusion**2 = {self.diffusion**-2:g}")

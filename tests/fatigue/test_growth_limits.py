@@ -53,3 +53,13 @@ def test_a_life_that_is_rarely_infinite_has_no_mean():
     curve = fatigue.SNCurve(1e12 * factors[0] * factors[1], 3, knee=50)
     with pytest.warns(rk.AccuracyWarning, match="no finite"):
         fatigue.mean_life(curve.life(80 * factors[2]), rtol=0.1)
+
+
+def test_the_far_tail_of_a_short_growth_process():
+    """Near its top, 1 - Y is the mean of B**2/2 for a Brownian motion B, and P(integral of B**2 < d) tends to
+    4 sqrt(d/pi) exp(-1/(8 d)) by the Cameron-Martin formula. Beyond the last saddle point the tail is 0, not NaN.
+    """
+    effective = fatigue.GrowthProcess(mean=1, amplitude=1, diffusion=1).effective_cycles(1)
+    d = 2 * 0.002
+    assert effective.sf(2 - 0.002) == near(4 * np.sqrt(d / np.pi) * np.exp(-1 / (8 * d)), 0.1)
+    assert 0 <= effective.sf(2 - 0.001) < 1e-25
