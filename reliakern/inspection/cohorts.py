@@ -23,7 +23,7 @@ from ..model.graph import RANDOM, Op, new_label
 from ..model.program import Program
 from ..model.substitution import leaves
 from ..model.variables import Variable, definition_of, of_family, standard_normal
-from .lives import LONGEST, Lives, tabulated
+from .lives import LONGEST, POINTS, Lives, tabulated
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(10)
 _FIXED_CUTS = np.array([-7.5, -3.5, -1.5, 0, 1.5, 3.5, 6, 12])  # of the initial size's standard normal value
@@ -105,6 +105,8 @@ class Cohorts:
         self._births = len(history) + lives if self._own else 1
         self._dimension, self.error = len(self._shared) + self._births * len(self._own), 0.0
         self.rule: Rule | None = None
+        self._refinement = crack._panels_under(ranges)
+        self._uses_coarser_tables, self._table_error, self._undefined = False, 0.0, 0.0
         self._tables: dict[tuple[int, bytes], Lives] = {}
         self._least = min(float(each.from_normal(-5.5)) for each in (*laws, *extras) if isinstance(each, Variable))
 
@@ -169,9 +171,10 @@ class Cohorts:
                 points[self._size_row] = log_sizes.ravel()
                 return machine.values(self._slots[:1], points).reshape(log_sizes.shape)
 
-            first, paces = tabulated(paces_at, first, last, self.horizon * LONGEST)
+            first, paces = tabulated(paces_at, first, last, self.horizon * LONGEST, (POINTS - 1) * self._refinement + 1)
             undefined = np.isnan(paces).any(axis=1) | np.isnan(last)
-            if rule.mean(undefined) > 1e-9:
+            self._undefined = float(rule.mean(undefined))
+            if self._undefined > 1e-9:
                 raise ValueError(
                     "the crack's growth is NaN for some sizes or variables; check its geometry and its ranges"
                 )
@@ -179,7 +182,7 @@ class Cohorts:
                 self._tables.clear()
             paces = np.clip(np.where(undefined[:, None], 0, paces), self.horizon * 1e-100, self.horizon * LONGEST)
             self._tables[key] = Lives(np.nan_to_num(first, nan=-1), np.nan_to_num(last), paces)
-        return self._tables[key]
+        return self._tables[key].coarser() if self._uses_coarser_tables else self._tables[key]
 
     def cohort(
         self,
@@ -255,23 +258,37 @@ class Cohorts:
         The rule is refined until the watched ones meet rtol, unless the last is kept to make results smooth.
         """
 
+        def counts(means: Array) -> Any:
+            return (means[watched] > 1e-12 * means[0]) | (
+                (means[watched] == means[watched].max()) & (means[watched] > 0)
+            )
+
         def attempt(rule: Rule) -> tuple[Array, float]:
             found = rows(rule)
             means = rule.mean(found)
             if not means[0] > 1e-250:
                 raise ValueError("the records cannot occur with this crack and this loading; check their units")
             shares = [
-                row / mean for row, mean in zip(found[watched], means[watched], strict=True) if mean > 1e-12 * means[0]
+                row / mean
+                for row, mean in zip(found[watched][counts(means)], means[watched][counts(means)], strict=True)
             ]
-            return means[1:] / means[0], max((rule.deviation(row - found[0] / means[0]) for row in shares), default=0)
+            return means, max((rule.deviation(row - found[0] / means[0]) for row in shares), default=0)
 
         if keeps_rule and self.rule is not None:
-            result, self.error = attempt(self.rule)
+            means, error = attempt(self.rule)
         else:
-            result, self.error, self.rule = refined(
-                attempt, self._dimension, self.rtol, _MAX_ROWS, self._centers(values), self.seed
+            means, error, self.rule = refined(
+                attempt, self._dimension, self.rtol, _MAX_ROWS / self._refinement, self._centers(values), self.seed
             )
-        return result
+            if self._refinement > 1:
+                self._uses_coarser_tables = True
+                coarse = self.rule.mean(rows(self.rule))
+                self._uses_coarser_tables = False
+                ratios = coarse[watched][counts(means)] / means[watched][counts(means)] * means[0] / coarse[0]
+                self._table_error = 2 * float(np.abs(ratios - 1).max(initial=0))
+        undefined = self._undefined / means[watched][counts(means)].min(initial=math.inf)
+        self.error = float(max(error + self._table_error + undefined, 1e-13 / means[0]))
+        return means[1:] / means[0]
 
     def warn_if_short(self, allowance: float = 1.0) -> None:
         if self.error > allowance * self.rtol:

@@ -20,34 +20,35 @@ def _hermite(x: Array, x0: Array, x1: Array, y0: Array, y1: Array, d0: Array, d1
 
 
 def tabulated(
-    paces_at: Callable[[Any, Array], Array], first: Array, last: Array, stopped: float
+    paces_at: Callable[[Any, Array], Array], first: Array, last: Array, stopped: float, points: int
 ) -> tuple[Array, Array]:
     """The first ln(size) and the paces for `Lives`. `paces_at` takes rows, and [row, ln(size)].
 
     Where a threshold stops all growth at once, the grid is stretched to put a node on the least size that grows.
     """
-    grid = np.linspace(first, last, POINTS).T
+    grid = np.linspace(first, last, points).T
     paces = paces_at(slice(None), grid)
     wakes = (paces[:, :-2] >= stopped) & (paces[:, 1:-1] < 1e-6 * stopped)
     rows = np.flatnonzero(wakes.any(axis=1))
     if len(rows):
-        node = POINTS - 2 - wakes[rows, ::-1].argmax(axis=1)
+        node = points - 2 - wakes[rows, ::-1].argmax(axis=1)
         low, high = grid[rows, node - 1], grid[rows, node]
         for _ in range(24):
             middle = (low + high) / 2
             is_stopped = paces_at(rows, middle[:, None])[:, 0] >= 1e-3 * stopped
             low, high = np.where(is_stopped, middle, low), np.where(is_stopped, high, middle)
         first = first.copy()
-        first[rows] = last[rows] - (last[rows] - high - 1e-9) * (POINTS - 1) / (POINTS - 1 - node)
-        paces[rows] = paces_at(rows, np.linspace(first[rows], last[rows], POINTS).T)
+        first[rows] = last[rows] - (last[rows] - high - 1e-9) * (points - 1) / (points - 1 - node)
+        paces[rows] = paces_at(rows, np.linspace(first[rows], last[rows], points).T)
     return first, paces
 
 
 class Lives:
-    """`paces[row, k]` is the time that a unit of ln(size) takes at `POINTS` even steps from `first` to `last`."""
+    """`paces[row, k]` is the time that a unit of ln(size) takes at even steps from `first` to `last`."""
 
     def __init__(self, first: Array, last: Array, paces: Array) -> None:
-        self.first, self.step, self.paces = first[:, None], ((last - first) / (POINTS - 1))[:, None], paces
+        self.last, self.points = last, paces.shape[1]
+        self.first, self.step, self.paces = first[:, None], ((last - first) / (self.points - 1))[:, None], paces
         logs = np.log(paces)
         # Simpson's rule, with the midpoints interpolated in the logarithm, where the pace is nearly linear.
         padded = np.hstack(
@@ -64,7 +65,10 @@ class Lives:
         middles = np.exp((logs[:, :-1] + logs[:, 1:]) / 2 - bend / 8)
         cells = self.step * (paces[:, :-1] + 4 * middles + paces[:, 1:]) / 6
         self.left = np.pad(np.cumsum(cells[:, ::-1], axis=1)[:, ::-1], [(0, 0), (0, 1)])
-        self._rows = POINTS * np.arange(len(paces))[:, None]
+        self._rows = self.points * np.arange(len(paces))[:, None]
+
+    def coarser(self) -> "Lives":
+        return Lives(self.first[:, 0], self.last, np.ascontiguousarray(self.paces[:, ::2]))
 
     def _cell(self, k: Any) -> tuple[Array, ...]:
         at, start = self._rows + k, self.first + k * self.step
@@ -81,14 +85,14 @@ class Lives:
         """For [row, size]. It is 0 beyond the critical size."""
         log_size = np.log(np.maximum(size, 1e-300))
         return _hermite(
-            log_size, *self._cell(np.clip((log_size - self.first) / self.step, 0, POINTS - 2).astype(np.intp))
+            log_size, *self._cell(np.clip((log_size - self.first) / self.step, 0, self.points - 2).astype(np.intp))
         )
 
     def size(self, life: Array) -> Array:
         """For [row, remaining life]. It is the critical size where no life is left."""
         k = np.zeros(life.shape, np.intp)
-        for stride in 2 ** np.arange(POINTS.bit_length())[::-1]:
-            trial = np.minimum(k + stride, POINTS - 2)
+        for stride in 2 ** np.arange(self.points.bit_length())[::-1]:
+            trial = np.minimum(k + stride, self.points - 2)
             k = np.where(self.left.take(self._rows + trial) >= life, trial, k)
         s0, s1, t0, t1, d0, d1 = self._cell(k)
         return np.exp(_hermite(life, t0, t1, s0, s1, 1 / d0, 1 / d1))

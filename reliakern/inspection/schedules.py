@@ -92,6 +92,7 @@ def schedule(
             if (last := excess(life)) <= 0:
                 return Schedule(tuple(times), -float(norm_ppf((last + np.sqrt(target)) ** 2)))
             times.append(brentq(excess, joint.time, life, xtol=1e-3 * rtol * (guess - joint.time)))
+            cohorts.warn_if_short(2)
             joint = joint.no_find(times[-1], detection)
             if len(times) > 2 and life - times[-1] > 10 * MAX_INSPECTIONS * (times[-1] - times[-2]):
                 break
