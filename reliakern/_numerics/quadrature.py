@@ -89,7 +89,7 @@ _FINEST_STEP = {1: 0.01, 2: 0.04}  # by dimension; in two the number of nodes gr
 _AGREEMENT = {1: 1e-6, 2: 5e-6}  # with the rules of every second node
 _MATTERS = 1e-9  # of the largest term: the range is cut down to such terms
 _LOG_PRECISION = 1e-7  # far in a tail, agreement is asked of the logarithm, whose rounding grows with it
-_SERIOUS_GAP = 1e-2
+_SERIOUS_GAP = 1e-3  # at the finest step; below it even an integrand with a kink has three digits
 _NOTHING = -1e300  # in place of a largest logarithm of -inf, which cannot be subtracted
 _LOWEST_EXPONENT = -200  # keeps exp clear of subnormal numbers, which are slow
 _CHUNK_VALUES = 2**16
@@ -130,10 +130,13 @@ def _find_peaks(f: Integrands, count: int, d: int) -> _Peaks:
         axes[rows] = axes[rows] @ rescaling
         # Along the new axes the curvature is -1, so Newton's step is the gradient.
         gradients = per_step * np.einsum("ri,ria->ra", derivatives[:, :d], rescaling)
-        trials = places[rows, :, None] + (axes[rows] @ gradients[:, :, None]) * _STEP_MULTIPLES
+        steepness = np.abs(gradients).max(axis=1)
+        # On a steep flank every multiple may overshoot, so a step of one width is tried too.
+        multiples = np.column_stack([np.tile(_STEP_MULTIPLES, (len(rows), 1)), 1 / np.maximum(steepness, 1)])
+        trials = places[rows, :, None] + (axes[rows] @ gradients[:, :, None]) * multiples[:, None]
         best = np.argmax(_log_values(f, rows, trials), axis=1)
         places[rows] = trials[np.arange(len(rows)), :, best]
-        still_climbs = (np.abs(gradients).max(axis=1) > _NEAR_PEAK) & (best > 0)
+        still_climbs = (steepness > _NEAR_PEAK) & (best > 0)
         was_ill_scaled = np.abs(np.log(np.abs(curvatures))).max(axis=1) > _ROUND_ENOUGH
         rows = rows[still_climbs | was_ill_scaled]
         if not len(rows):
