@@ -9,6 +9,7 @@ import numpy as np
 from numpy.polynomial import hermite_e
 
 from .._checks import Array
+from .._errors import warn_of_accuracy
 from .distributions import Distribution
 from .piecewise import REACH, Piecewise
 
@@ -26,6 +27,8 @@ _NEGLIGIBLE_FOR_MEAN = 1e-10  # the same, over the integrand's mean size
 _DEGREE = 100
 _SERIES_REACH = 25  # the Hermite function of degree n dies out beyond 2 sqrt(n)
 _SERIES_NODES_PER_UNIT = 32  # about twenty for each of its waves
+_NEGLIGIBLE_REMAINDER = 1e-10  # of the variance; less may be rounding, and would only lengthen the series
+_HEAVY_TAIL = 1e-5  # of the variance, at an end node; the hundreds of nodes beyond would add a thousandth or more
 
 
 class QuantileTable(Piecewise):
@@ -92,11 +95,26 @@ def hermite_series(quantile: Callable[[Array], Array]) -> Array:
     """a_1, a_2, ... in (x(z) - mean) / std = sum_k a_k He_k(z) / sqrt(k!). Their squares add up to 1.
 
     By Mehler's formula, two variables whose normals have the correlation r have the correlation sum_k a_k b_k r**k.
+
+    The series of a rough x(z), such as that of a distribution with two modes, has not ended by the last degree. The
+    variance that is left goes to the last odd and the last even term, where it counts only if |r| is near 1.
     """
     z, rows = _hermite_rule()
     with np.errstate(all="ignore"):
         values = quantile(z)
-    # Without its median, a variable of little scatter keeps its digits.
-    coefficients = rows[1:] @ (values - values[len(z) // 2])
-    coefficients /= np.max(np.abs(coefficients))  # lest their squares overflow
+        # Without its median, a variable of little scatter keeps its digits.
+        values = values - values[len(z) // 2]
+        coefficients = rows[1:] @ values
+        unit = np.max(np.abs(coefficients))  # lest the squares overflow
+        coefficients /= unit
+        weighted = (values - rows[0] @ values) / unit * np.sqrt(rows[0])
+        variance = weighted @ weighted
+        if not max(weighted[0] ** 2, weighted[-1] ** 2) < _HEAVY_TAIL * variance:
+            warn_of_accuracy("a distribution's tail is so heavy that its correlations are only rough; truncate it")
+        for first, sign in (0, -1), (1, 1):
+            part = (weighted + sign * weighted[::-1]) / 2  # the odd part of x(z), and then the even one
+            terms = coefficients[first::2]
+            remainder = part @ part - terms @ terms
+            if remainder > _NEGLIGIBLE_REMAINDER * variance:
+                terms[-1] = math.copysign(math.sqrt(terms[-1] ** 2 + remainder), terms[-1])
     return np.asarray(coefficients / np.linalg.norm(coefficients))
