@@ -40,7 +40,7 @@ _MAX_RANKS = 200  # of the ordered fibres, for the rough centre of a brittle bun
 _NORMAL_PROBES = np.array([0.0, 1, -1, 0.3, 6, -6, 20, -20])  # fibres whose x(z) is straight at all of these are normal
 _STRAIGHT = 1e-13  # some hundreds of roundings
 _SUM_STEP = 0.1  # in z; the convolution is checked against one with twice this step
-_CHECKED_BETAS = np.linspace(-5, 5, 101)
+_CHECKED_BETAS = np.linspace(-8, 8, 161)  # to a pf of 6e-16, beyond any target
 _MAX_BETA_GAP = 3e-3  # about 1% of pf at beta = 3
 
 
@@ -70,7 +70,7 @@ def _ductile_strength(n: int, fibre: Distribution) -> SumDistribution | _NormalS
         return _NormalSum(n * x[0], math.sqrt(n) * (x[-2] - x[-1]) / (_NORMAL_PROBES[-2] - _NORMAL_PROBES[-1]))
     fine = SumDistribution(fibre, n, _SUM_STEP)
     coarse = SumDistribution(fibre, n, 2 * _SUM_STEP)
-    gap = np.max(np.abs(fine.to_normal(coarse.from_normal(_CHECKED_BETAS)) - _CHECKED_BETAS))
+    gap = fine.gap_to(coarse, _CHECKED_BETAS)
     if not gap < _MAX_BETA_GAP:
         warn_of_accuracy(f"the fibres' distribution is too rough to be added up well: beta may be out by {gap:.1g}")
     return fine

@@ -100,6 +100,12 @@ class SumDistribution:
         with np.errstate(all="ignore"):
             return self._n * self._line.value(_interpolate(self._nodes.z, self._nodes.y, z))
 
+    def gap_to(self, other: "SumDistribution", z: Array) -> float:
+        """The largest difference in z from the same sum on another grid. It is taken in y, which no bound rounds."""
+        with np.errstate(all="ignore"):
+            y = _interpolate(other._nodes.z, other._nodes.y, z)
+            return float(np.max(np.abs(_interpolate(self._nodes.y, self._nodes.z, y) - z)))
+
     def _sum_by_doubling(self) -> _Nodes:
         """Each binary digit of n after the first doubles the sum, and a digit 1 then adds one more term."""
         single = self._single_term()
