@@ -30,6 +30,7 @@ def classical(n, load):
     "case", json.loads((DATA / "daniels.json").read_text()), ids=lambda c: f"{c['distribution']}-{c['n']}"
 )
 def test_reference_cases(case):
+    """By the classical recursion in multiprecision; see data/README.md."""
     fibre = getattr(rk, case["distribution"].title())(**{NAMES.get(k, k): v for k, v in case["params"].items()})
     assert rk.Daniels(case["n"], fibre).logcdf(case["load"]) == within(case["log_pf"], 1e-10)
 
@@ -50,19 +51,22 @@ def test_both_tails_keep_their_digits(n, share):
     ],
 )
 def test_large_bundles_and_their_approximations(n, load, log_pf, betas):
+    """tests/reference/daniels.py makes these values."""
     bundle = rk.Daniels(n, FIBRE)
     assert bundle.logcdf(load) == within(log_pf, 1e-8)
-    laws = map(bundle.approximation, ("daniels", "smith", "barbour"))
-    assert [(law.mean() - load) / law.std() for law in laws] == within(betas, 1e-3)
+    normals = map(bundle.approximation, ("daniels", "smith", "barbour"))
+    assert [(each.mean() - load) / each.std() for each in normals] == within(betas, 1e-3)
 
 
 def test_published_indices():
+    """Illustration 5.4 of the chapter on system reliability in Guedes Soares (1997) prints 1.82, 1.87, 2.03, 2.19 and
+    2.32. The further digits are those of the classical recursion, from tests/reference/daniels.py."""
     betas = [rk.Daniels(n, FIBRE).beta(0.6 * n) for n in (1, 3, 5, 10, 15, 20)]
     assert betas == within([2, 1.8239968, 1.8727432, 2.0351114, 2.1857522, 2.3228127], 1e-7)
 
 
 @given(st.integers(1, 300), st.floats(0.05, 1.5), st.floats(1.001, 1.2))
-def test_law_is_monotone_and_a_ductile_bundle_is_stronger(n, share, factor):
+def test_beta_is_monotone_and_a_ductile_bundle_is_stronger(n, share, factor):
     bundle, load = rk.Daniels(n, FIBRE), n * share
     assert bundle.beta(load * factor) < bundle.beta(load) <= rk.Daniels(n, FIBRE, ductile=True).beta(load) + 1e-9
     assert bundle.cdf(load) + bundle.sf(load) == within(1, 1e-12)
@@ -84,19 +88,39 @@ def test_samples_follow_sorted_fibres():
 
 
 def test_ductile_bundles():
+    """A sum of normal variables is normal, and one of seven gamma(3) variables is gamma(21)."""
     assert rk.Daniels(20, FIBRE, ductile=True).beta(12) == near(2 * math.sqrt(20), 1e-12)
     bundle, loads = rk.Daniels(7, stats.gamma(3), ductile=True), np.array([3.0, 10, 21, 40, 70])
     assert bundle.cdf(loads) == near(special.gammainc(21, loads), 1e-7)
     assert bundle.sf(loads) == near(special.gammaincc(21, loads), 1e-7)
 
 
+def test_a_rare_kind_of_weak_ductile_fibre_warns():
+    """Its quantile function has a jump beyond z = -5, and the convolution needs a smooth one."""
+
+    class Mixed(stats.rv_continuous):
+        def _cdf(self, x):
+            return (1 - 1e-9) * special.ndtr(x) + 1e-9 * special.ndtr(x + 30)
+
+        def _sf(self, x):
+            return (1 - 1e-9) * special.ndtr(-x) + 1e-9 * special.ndtr(-x - 30)
+
+        def _pdf(self, x):
+            return ((1 - 1e-9) * np.exp(-x * x / 2) + 1e-9 * np.exp(-((x + 30) ** 2) / 2)) / np.sqrt(2 * np.pi)
+
+    with pytest.warns(rk.AccuracyWarning, match="too rough"):
+        rk.Daniels(2, Mixed(), ductile=True).beta(0)
+
+
 def test_a_bundle_under_a_random_load():
+    """Two fibres fail if the weaker is below s/2 and the stronger below s. That is integrated over the load."""
+
     def pair(s):
         whole, half = (special.ndtr((x - 1) / 0.2) for x in (s, s / 2))
         return 2 * whole * half - half**2
 
     failure = rk.Variable("R", rk.Daniels(2, FIBRE)) <= rk.Normal("S", mean=0.7, std=0.1)
-    assert rk.probability(failure).pf == near(normal_mean(lambda u: pair(0.7 + 0.1 * u)), 0.01)
+    assert rk.probability(failure, rtol=0.01).pf == near(normal_mean(lambda u: pair(0.7 + 0.1 * u)), 0.01)
     assert rk.Daniels(2, FIBRE).mean() == near(integrate.quad(lambda s: 1 - pair(s), 0, 6)[0], 1e-7)
 
 
