@@ -2,13 +2,15 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from ..._checks import Array
 from ..._core.tape import Machine
 from ..._errors import ConvergenceError
+from ...model.graph import Node
+from ...model.program import Program
 from ..problem import Branching
 
 # The columns of the core's planes.
@@ -18,6 +20,35 @@ Literals: TypeAlias = tuple[int, ...]
 Correction: TypeAlias = Callable[["LinearizedPoint"], None]
 
 _TOLERANCE, _COSTLY_TOLERANCE = 1e-10, 1e-4
+ROUGH_TOLERANCE = 1e-3  # enough where the points only say where to sample or to integrate
+
+
+class DesignPoints(NamedTuple):
+    """What `find_design_points` found."""
+
+    found: bool
+    points: Array  # in standard normal space, one a row, the nearest first; if none was found, the last iterate
+    calls: int
+
+
+def find_design_points(
+    program: Program,
+    event: Node,
+    values: Array,
+    *,
+    start: Array | None = None,
+    tolerance: float = ROUGH_TOLERANCE,
+    explores: bool = False,
+) -> DesignPoints:
+    """The design points of an event of the program, at these values of its parameters, for use as a guide.
+
+    The event's margin is taken as one limit state, kinks and all, and a failure raises nothing. With `explores`, the
+    search goes on from the first point to look for others. An analysis that needs planes uses `DesignPointSearch`.
+    """
+    search = program.machine(values).search(
+        program.slots([event]), np.ones(1), 0, start, tolerance, program.is_costly, explores
+    )
+    return DesignPoints(search.outcome == "found", search.points, search.calls)
 
 
 class LinearizedPoint:
