@@ -76,6 +76,8 @@ class Diagram(_Table):
         return self.number(level, FALSE, TRUE)
 
     def choose(self, condition: int, then: int, otherwise: int) -> int:
+        if condition <= TRUE or then == otherwise:
+            return then if condition else otherwise
         return _unrolled(self._choose, self._choices, condition, then, otherwise)
 
     def _choose(self, *three: int) -> Steps:
@@ -89,6 +91,11 @@ class Diagram(_Table):
         low = yield tuple(node[1] if node[0] == top else number for number, node in zip(three, nodes, strict=True))
         high = yield tuple(node[2] if node[0] == top else number for number, node in zip(three, nodes, strict=True))
         return low if low == high else self.number(top, low, high)
+
+    def cofactors(self, function: int, level: int) -> tuple[int, int]:
+        """The function without and with an event that lies at or above its root."""
+        own_level, low, high = self.nodes[function]
+        return (low, high) if own_level == level else (function, function)
 
     def negation(self, function: int) -> int:
         return self.choose(function, FALSE, TRUE)
@@ -121,7 +128,26 @@ class Diagram(_Table):
 
     def implicants(self, root: int, most: int) -> list[tuple[int, ...]] | None:
         """The minimal sets of literals that make the function true, or None if there are more than `most`."""
-        return _Implicants(self).listed(root, most)
+        sets = _Implicants(self)
+        return sets.listed(sets.primes(root), most)
+
+    def cover(self, root: int, most: int) -> list[tuple[int, ...]] | None:
+        """As `implicants`, but without sets that the others cover between them.
+
+        The two differ only where an event counts both ways. (c & a) | (~c & b) has the further implicant a & b, so n
+        such choices have 3**n implicants, of which 2**n are needed.
+        """
+        sets = _Implicants(self)
+        return sets.listed(sets.primes(root) if self._is_unate(root) else sets.irredundant(root), most)
+
+    def _is_unate(self, root: int) -> bool:
+        """Whether each event only helps the function to hold, or only hinders it."""
+        helps: dict[int, bool] = {}
+        for level, low, high in map(self.nodes.__getitem__, self.below(root)):
+            both = self.choose(low, high, FALSE)
+            if both not in (low, high) or helps.setdefault(level, both == low) != (both == low):
+                return False
+        return True
 
 
 class _Implicants(_Table):
@@ -131,6 +157,7 @@ class _Implicants(_Table):
         super().__init__()
         self._diagram = diagram
         self._differences: dict[tuple[int, ...], int] = {}
+        self._unions = {FALSE: FALSE, TRUE: TRUE}  # of each family from `_cover`, as a function in the diagram
 
     def _family(self, level: int, without: int, having: int) -> int:
         return self.number(level, without, having) if having else without
@@ -155,8 +182,36 @@ class _Implicants(_Table):
         positive = _unrolled(self._difference, self._differences, (yield (high,)), shared)
         return self._family(2 * level, self._family(2 * level + 1, shared, negative), positive)
 
-    def listed(self, function: int, most: int) -> list[tuple[int, ...]] | None:
-        root = _unrolled(self._primes, {}, function)
+    def _cover(self, lower: int, upper: int) -> Steps:
+        """An irredundant family whose union holds wherever `lower` does, and only where `upper` does (Minato 1992)."""
+        if lower == FALSE or upper == TRUE:
+            return FALSE if lower == FALSE else TRUE
+        diagram = self._diagram
+        level = min(diagram.nodes[lower][0], diagram.nodes[upper][0])
+        lower_without, lower_with = diagram.cofactors(lower, level)
+        upper_without, upper_with = diagram.cofactors(upper, level)
+
+        def minus(a: int, b: int) -> int:
+            return diagram.choose(b, FALSE, a)
+
+        # The sets that need the top event or its negation, and then those for what is left.
+        negative = yield minus(lower_without, upper_with), upper_without
+        positive = yield minus(lower_with, upper_without), upper_with
+        covered_without, covered_with = self._unions[negative], self._unions[positive]
+        left = diagram.choose(minus(lower_without, covered_without), TRUE, minus(lower_with, covered_with))
+        shared = (yield left, diagram.choose(upper_without, upper_with, FALSE)) if left != FALSE else FALSE
+        family = self._family(2 * level, self._family(2 * level + 1, shared, negative), positive)
+        covered = diagram.choose(diagram.event(level), covered_with, covered_without)
+        self._unions[family] = diagram.choose(self._unions[shared], TRUE, covered)
+        return family
+
+    def primes(self, function: int) -> int:
+        return _unrolled(self._primes, {}, function)
+
+    def irredundant(self, function: int) -> int:
+        return _unrolled(self._cover, {}, function, function)
+
+    def listed(self, root: int, most: int) -> list[tuple[int, ...]] | None:
         counts = {FALSE: 0, TRUE: 1}
         for number in self.below(root):
             counts[number] = counts[self.nodes[number][1]] + counts[self.nodes[number][2]]
