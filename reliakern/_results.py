@@ -1,5 +1,6 @@
 """What all results share: text, HTML and dictionary forms, and values that are looked up by name or by object."""
 
+import array
 import dataclasses
 import html
 from collections.abc import Iterator, Mapping, Sequence
@@ -55,6 +56,11 @@ class Named(Mapping[Any, Value]):
 
     def __repr__(self) -> str:
         return "{" + _listing([f"{name!r}: {_brief(value)}" for name, value in self.items()]) + "}"
+
+
+def floats(vector: np.ndarray[Any, np.dtype[np.float64]]) -> Sequence[float]:
+    """A copy that gives Python's floats, in a quarter of the memory of a list. Large systems hold millions."""
+    return array.array("d", vector.tobytes())
 
 
 def by_name(entries: Mapping[str, Value]) -> Named[Value]:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from .._checks import Array, real_number
 from .._core.tape import OPERATIONS, Machine, Tape
-from .._results import Index, Named
+from .._results import Index, Named, floats
 from .functions import Function
 from .graph import CORRELATED, COSTLY, PARAMETRIC, RANDOM, Label, Node, Op, in_order, unique_names
 
@@ -123,7 +123,7 @@ class Program:
         return np.asarray(np.linalg.lstsq((rows / np.where(lengths > 0, lengths, 1)).T, by_normals)[0])
 
     def point(self, machine: Machine, u: Array) -> Named[float]:
-        return Named(self.variables, self.physical(machine, u.reshape(-1, 1))[:, 0].tolist())
+        return Named(self.variables, floats(self.physical(machine, u.reshape(-1, 1))))
 
 
 def current_value(node: Node) -> float | None:
