@@ -73,6 +73,8 @@ class Approximator:
             impossible = self.problem if result.beta > 0 else self.problem.complement
             if impossible.certainty(values) is not False:
                 finder.doubts.append(f"the planes give pf = {result.pf:g}, which need not be so; use probability()")
+        for name, what in self.problem.branching(values).rough.items():
+            finder.doubts.append(f"{name} has {what}, so the result may be far out; use probability()")
         for doubt in dict.fromkeys(finder.doubts):
             warn_of_accuracy(doubt)
         warn_if_short(result.integration_error, self.accuracy.rtol)

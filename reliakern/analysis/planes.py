@@ -17,10 +17,14 @@ from .._core.workspace import Workspace
 from .._progress import Report
 from ..model.diagrams import FALSE, TRUE, Diagram, TooComplex
 from . import factors
+from .blocks import independent_blocks, integrate_blocks
+from .integral import Integral
+from .integral import log_hazard as log_hazard
 
 Cuts: TypeAlias = Sequence[tuple[int, ...]]
 
 MAX_LISTED_CUTS = 20_000
+FEW_PLANES = 12
 _FEW_CUTS = 30
 _MANY_CUTS = 1000
 _FEW_FACTORS = 5
@@ -31,21 +35,6 @@ class Accuracy(NamedTuple):
     seed: int
     budget: float
     report: Report | None = None
-
-
-class Integral(NamedTuple):
-    """`slopes` and `turns` are the derivatives of the system's beta by each beta_k and each alpha_k."""
-
-    beta: float
-    log_p: float
-    error: float
-    slopes: Array
-    turns: Array | None = None
-
-
-def log_hazard(beta: float, log_p: float) -> float:
-    """ln(-d log_p/d beta)"""
-    return -0.5 * beta * beta - 0.9189385332046728 - log_p
 
 
 def corner(betas: Array, alphas: Array, cut: tuple[int, ...]) -> Array | None:
@@ -75,7 +64,7 @@ class Structure:
     def cuts(self, most: int) -> Cuts | None:
         if self._cuts is None and not self._is_vast:
             with contextlib.suppress(TooComplex):
-                self._cuts = self.function[0].implicants(self.function[1], MAX_LISTED_CUTS)
+                self._cuts = self.function[0].cover(self.function[1], MAX_LISTED_CUTS)
             self._is_vast = self._cuts is None
         return self._cuts if self._cuts is not None and len(self._cuts) <= most else None
 
@@ -93,7 +82,7 @@ def _by_diagram(
         return None
     loadings, spreads = factor or factors.decompose(alphas)
     suits = factor is not None or (loadings.shape[1] <= _FEW_FACTORS and spreads.min() > 0.05)
-    if not suits and structure.cuts(_MANY_CUTS) is not None:
+    if not suits and structure.cuts(max(_MANY_CUTS, len(limits))) is not None:
         return None
     diagram, root = structure.function
     used = diagram.levels(root)
@@ -107,11 +96,13 @@ def _by_diagram(
 
 
 def _integrate(betas: Array, alphas: Array, structure: Structure, accuracy: Accuracy) -> Integral:
+    if len(betas) > MAX_SIZE:
+        raise ValueError(f"the system has {len(betas)} planes, and the limit is {MAX_SIZE}; use probability()")
     corr = np.clip(alphas @ alphas.T, -1, 1)
     np.fill_diagonal(corr, 1)
     estimate = _by_diagram(-betas, alphas, corr, structure, accuracy)
     if estimate is None:
-        cuts = structure.cuts(_MANY_CUTS) or ()
+        cuts = structure.cuts(MAX_LISTED_CUTS) or ()
         starts = np.cumsum([0, *map(len, cuts)], dtype=np.uintp)
         literals = np.fromiter(itertools.chain.from_iterable(cuts), np.int32)
         rtol, seed, budget, report = accuracy
@@ -124,25 +115,45 @@ def _integrate(betas: Array, alphas: Array, structure: Structure, accuracy: Accu
     return Integral(beta, log_p, error, scale * slopes, -scale * turns)
 
 
-def integrate(betas: Array, alphas: Array, structure: Structure, accuracy: Accuracy) -> Integral:
-    """The planes are finite."""
+def integrate(
+    betas: Array, alphas: Array, structure: Structure, accuracy: Accuracy, supports: Sequence[int] | None = None
+) -> Integral:
+    """The planes are finite. `supports` has the variables that each can depend on, as bits, if they are known."""
     if len(betas) <= 1:
         cuts = set(structure.cuts(2) or ())
         sign = 0 if cuts not in ({(1,)}, {(-1,)}) else min(cuts)[0]
         beta = sign * float(betas[0]) if sign else -math.inf if cuts else math.inf
         return Integral(beta, float(norm_logcdf(-beta)), 0.0, np.full(len(betas), float(sign)))
-    if len(betas) > MAX_SIZE:
-        raise ValueError(f"the system has {len(betas)} planes, and the limit is {MAX_SIZE}; use probability()")
-    found = _integrate(betas, alphas, structure, accuracy)
+    found = _by_blocks(betas, alphas, structure, accuracy, supports) or _integrate(betas, alphas, structure, accuracy)
     if found.beta > -1.28:
         return found
     # Near 1, it is the complement that carries the digits of beta.
     try:
-        complement = structure.negation()
-        if complement.function[1] == FALSE:
+        other = structure.negation()
+        if other.function[1] == FALSE:
             return Integral(-math.inf, 0.0, 0.0, np.zeros(len(betas)))
-        beta, log_q, error, slopes, turns = _integrate(betas, alphas, complement, accuracy)
+        safe = _by_blocks(betas, alphas, other, accuracy, supports) or _integrate(betas, alphas, other, accuracy)
     except TooComplex:
         return found
-    log_p = float(norm_logcdf(beta))
-    return Integral(-beta, log_p, error * math.exp(log_q - log_p), -slopes, None if turns is None else -turns)
+    return safe.complement()
+
+
+def _by_blocks(
+    betas: Array, alphas: Array, structure: Structure, accuracy: Accuracy, supports: Sequence[int] | None
+) -> Integral | None:
+    """None unless the system is large, and falls into independent blocks that are small."""
+    if supports is None or len(betas) <= FEW_PLANES:
+        return None
+    try:
+        diagram, root = structure.function
+    except TooComplex:
+        return None  # its cuts are known, and serve instead
+    blocks = independent_blocks(diagram, root, supports, FEW_PLANES)
+    if not blocks:
+        return None
+    each = accuracy._replace(budget=accuracy.budget / len(blocks), report=None)
+
+    def of_block(betas: Array, alphas: Array, function: tuple[Diagram, int]) -> Integral:
+        return integrate(betas, alphas, Structure(function=function), each)
+
+    return integrate_blocks(diagram, blocks, betas, alphas, of_block)

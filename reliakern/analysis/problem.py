@@ -1,7 +1,7 @@
 """An event and its evidence, compiled once for all analyses."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -93,7 +93,7 @@ class Problem:
                 sign = signs[self.program.position("", parameter)] if signs else 0
                 return 0.0 if sign >= 0 else -math.inf, 0.0 if sign <= 0 else math.inf
 
-            self._branchings[signs] = Branching(self, None if signs is None else Splitter(half_line).split)
+            self._branchings[signs] = Branching(self, None if signs is None else Splitter(half_line))
         return self._branchings[signs]
 
 
@@ -109,13 +109,16 @@ def compiled(event: Any, given: Any = None) -> Problem:
 class Branching:
     """The problem's components as systems of smooth branches. Branch k is level k of the diagram."""
 
-    def __init__(self, problem: Problem, split: Callable[[Event], Event] | None) -> None:
+    def __init__(self, problem: Problem, splitter: Splitter | None) -> None:
         self.problem = problem
         components = problem.logic.components
         self.branches: list[Any] = components
         self.owners, self.names, self.program = list(range(len(components))), problem.logic.names, problem.program
         self._systems: list[Logic] = []
-        systems = [split(component) for component in components] if split else components
+        systems = [splitter.split(component) for component in components] if splitter else components
+        # For each component that is not smooth even now, what it has.
+        rough = splitter.rough if splitter else {}
+        self.rough = {problem.logic.names[problem.components.positions[key]]: what for key, what in rough.items()}
         self.is_split = any(system is not component for system, component in zip(systems, components, strict=True))
         if self.is_split:
             self._take_branches(systems)
@@ -191,13 +194,24 @@ class Branching:
         return are_flat(self.branches, self.problem.equalities)
 
     @cached_property
-    def parameter_masks(self) -> dict[int, int]:
-        """For each slot of a branch or an equality, the parameters below it, as bits."""
+    def supports(self) -> list[int]:
+        """For each branch, the standard normals below it, as bits."""
+        masks = self._masks(Op.NORMAL, self.program.normals)
+        return [masks[id(branch)] for branch in self.branches]
+
+    def _masks(self, kind: Op, leaves: Index) -> dict[int, int]:
+        """By the id of each node, the leaves of one kind below it, as bits."""
         masks: dict[int, int] = {}
         for node in self.program.nodes:
-            mask = 1 << self.program.position("", node) if node.op == Op.PARAMETER else 0
+            mask = 1 << leaves.positions[node.key] if node.op == kind else 0
             for arg in node.args:
                 mask |= masks[id(arg)]
             masks[id(node)] = mask
+        return masks
+
+    @cached_property
+    def parameter_masks(self) -> dict[int, int]:
+        """For each slot of a branch or an equality, the parameters below it, as bits."""
+        masks = self._masks(Op.PARAMETER, self.program.parameters)
         roots = [*self.branches, *self.problem.equalities]
         return {slot: masks[id(root)] for slot, root in zip(self.program.slots(roots).tolist(), roots, strict=True)}

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._checks import Array
-from .._results import Index, Named, Result
+from .._results import Index, Named, Result, floats
 from .bounds import CutBounds
 from .design_point.search import ALPHA, MULTIPLIER, DesignPointSearch, LinearizedPoint
 from .system_form import Approximation
@@ -127,12 +127,12 @@ def _design_points(approximation: Approximation, sites: Sequence[LinearizedPoint
             components.find(names[-1]) if len(components.names) > 1 else 0 if names[-1] == components.names[0] else None
         )
         keys.append(None if position is None else components.keys[position])
-        alpha = site.rows[0, ALPHA : ALPHA + len(site.u)].tolist() if len(site.rows) == 1 else _unit(-site.u)
+        alpha = floats(site.rows[0, ALPHA : ALPHA + len(site.u)]) if len(site.rows) == 1 else _unit(-site.u)
         points.append(
             DesignPoint(
                 site.distance,
-                program.point(finder.machine, site.u),
-                Named(program.normals, site.u.tolist()),
+                finder.physical(site.u),
+                Named(program.normals, floats(site.u)),
                 Named(program.normals, alpha),
                 tuple(site.rows[site.equalities :, MULTIPLIER].tolist()),
                 site.curvatures,
@@ -159,7 +159,7 @@ def result_of(approximation: Approximation, method: str) -> FormResult:
     if len(sites) == 1 and nearest is sites[0].u:
         design_point = points[next(iter(points))].x
     else:
-        design_point = None if nearest is None else program.point(finder.machine, nearest)
+        design_point = None if nearest is None else finder.physical(nearest)
     weighted = any(site.log_weight or site.equalities for site in whole)
     by_parameters = approximation.by_parameters().tolist()
     return FormResult(

@@ -14,7 +14,8 @@ from .._core.special import norm_ppf_log
 from .._numerics.logspace import log_sum, shares
 from .design_point.linearization import Linearizer, PlaneSystem
 from .design_point.search import ALPHA, DesignPointSearch, LinearizedPoint
-from .planes import Accuracy, Integral, integrate, log_hazard
+from .integral import Integral, log_hazard
+from .planes import FEW_PLANES, Accuracy, integrate
 
 _STEP = 3e-4  # in beta, for a difference between two design points
 
@@ -64,7 +65,10 @@ class Approximation:
         self.beta = self._terms[0][2].beta if self._is_plain else -float(norm_ppf_log(self.log_p))
 
     def _integral(self, system: PlaneSystem) -> Integral:
-        return integrate(*system.planes, system.structure, self.accuracy)
+        branching = self.finder.branching
+        is_large = len(system.members) > FEW_PLANES and not branching.problem.equalities
+        supports = system.supports(branching.supports) if is_large else None
+        return integrate(*system.planes, system.structure, self.accuracy, supports)
 
     def _measure(self, power: float, system: PlaneSystem) -> float:
         union = self._integral(system)

@@ -7,9 +7,9 @@ import numpy as np
 
 from .._checks import real_number
 from . import families
-from .expressions import Expression, node
+from .expressions import Expression, Operand, node, switch
 from .families import Family
-from .graph import Op, new_label
+from .graph import KINKED, Op, new_label
 from .program import current_value
 from .variables import Variable
 
@@ -18,6 +18,13 @@ Value: TypeAlias = "Expression | float | None"
 _NORMAL, _LOGNORMAL, _GUMBEL = families.NormalFamily(), families.LognormalFamily(), families.GumbelFamily()
 _WEIBULL, _FRECHET = families.ExponentialPowerFamily(1.0), families.ExponentialPowerFamily(-1.0)
 _POSITIVE = frozenset(("std", "cv", "scale", "shape", "rate", "log_std", "df", "a", "b"))
+
+
+def _size(mean: Operand) -> Operand:
+    """|mean|, in a form that analyses do not split: the branch of the wrong sign would have no distribution."""
+    if not isinstance(mean, Expression):
+        return abs(mean)
+    return switch(mean, -mean, mean) if mean.traits & KINKED else node(Op.ABSOLUTE, (mean,))
 
 
 class _Given:
@@ -59,8 +66,7 @@ class _Given:
         mean = self.take("mean")
         if self.has("std"):
             return mean, self.take("std")
-        size = node(Op.ABSOLUTE, (mean,)) if isinstance(mean, Expression) else abs(mean)
-        return mean, self.positive("cv times the mean", self.take("cv") * size)
+        return mean, self.positive("cv times the mean", self.take("cv") * _size(mean))
 
     def define(self, family: Family, *parameters: Any) -> None:
         if self.values:

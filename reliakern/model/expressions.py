@@ -12,7 +12,7 @@ from .._checks import real_number
 from .._core.tape import OPERATIONS
 from .events import Event, component, equality, refuse_observations
 from .functions import Elementwise, Function
-from .graph import KINKED, PARAMETRIC, Node, Op, new_label
+from .graph import JUMPS, KINKED, PARAMETRIC, Node, Op, new_label
 from .text import describe
 
 Operand: TypeAlias = Union["Expression", float]
@@ -49,7 +49,7 @@ def linear(weights: Sequence[float], args: Sequence[Node], offset: float = 0.0) 
 def call(function: Function, *args: Operand) -> Any:
     """The function as an expression, or its values if no argument is one."""
     if any(isinstance(arg, Expression) for arg in args):
-        return node(Op.CALL, args, function)
+        return node(Op.CALL, args, function, KINKED | JUMPS if function.is_step else 0)
     arrays = np.broadcast_arrays(*args)
     with np.errstate(all="ignore"):
         return function.values(np.array(arrays, dtype=float).reshape(len(args), -1)).reshape(arrays[0].shape)[()]
@@ -191,7 +191,7 @@ def where(condition: Any, if_true: Any, if_false: Any) -> Any:
     if not isinstance(condition, Event):
         raise TypeError(f"the condition of np.where must be one event, not {condition!r:.60}")
     refuse_observations(condition, "a condition")
-    return node(Op.WHERE, (condition, *branches), None, KINKED)
+    return node(Op.WHERE, (condition, *branches), None, KINKED | JUMPS)
 
 
 def switch(margin: Any, at_most_zero: Any, otherwise: Any) -> Any:

@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .._checks import Array
+from .steps import STEP_FUNCTIONS
 
 
 def differences(function: Callable[[Array], Array], x: Array, steps: Array) -> Array:
@@ -30,6 +31,7 @@ class Function:
 
     name = "function"
     bounds = (-math.inf, math.inf)
+    is_step = False  # whether it is constant but for jumps
     roughness = 0.0  # the noise that its values have shown, in standard deviations of its most telling argument
 
     def values(self, x: Array) -> Array:
@@ -52,12 +54,13 @@ class Elementwise(Function):
 
     def __init__(self, ufunc: np.ufunc) -> None:
         self.ufunc, self.name = ufunc, ufunc.__name__
+        self.is_step = self.name in STEP_FUNCTIONS
 
     def values(self, x: Array) -> Array:
         return np.asarray(self.ufunc(*x))
 
     def slopes(self, x: Array) -> Array:
         # A difference across a jump would be taken for a steep slope.
-        if self.name in ("sign", "floor", "ceil", "rint", "trunc", "heaviside", "floor_divide"):
+        if self.is_step:
             return np.zeros_like(x)
         return super().slopes(x)

@@ -5,10 +5,17 @@ import os
 import time
 from collections.abc import Callable, Iterable
 from enum import StrEnum, auto
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, TypeAlias
 
 # What a node inherits from the nodes below it.
-RANDOM, PARAMETRIC, KINKED, COSTLY, CORRELATED = 1, 2, 4, 8, 16
+RANDOM = 1  # a standard normal
+PARAMETRIC = 2  # a parameter
+KINKED = 4  # a minimum, a maximum, an absolute value or a jump
+COSTLY = 8  # a black box
+CORRELATED = 16  # a standard normal that several correlated variables share
+JUMPS = 32  # a choice by np.where, or a step function such as floor
+
+Key: TypeAlias = tuple[int, int, int]
 
 _counter = itertools.count()
 _START = time.time_ns()
@@ -84,7 +91,7 @@ class Op(StrEnum):
     ARCTANH = auto()
 
 
-KINKS = frozenset((Op.RANK, Op.ABSOLUTE, Op.WHERE))
+EVENTS = frozenset((Op.COMPONENT, Op.NOT, Op.GATE, Op.OBSERVED, Op.EVIDENCE))
 
 
 class Node:
@@ -126,8 +133,15 @@ class Node:
 
     def with_args(self, args: tuple["Node", ...]) -> Self:
         """The same operation on other nodes."""
-        own = self.traits & COSTLY if self.op == Op.CALL else KINKED if self.op in KINKS else 0
-        return self.from_fields(self.op, args, self.data, own, self.label)
+        return self.from_fields(self.op, args, self.data, self._own_traits(), self.label)
+
+    def _own_traits(self) -> int:
+        """Those that do not come from the arguments."""
+        if self.op == Op.CALL:
+            return KINKED | JUMPS if self.data.is_step else self.traits & COSTLY
+        if self.op == Op.WHERE:
+            return KINKED | JUMPS if self.args[0].op in EVENTS else 0
+        return self.traits & KINKED if self.op in (Op.RANK, Op.ABSOLUTE) else 0
 
     def __reduce__(self) -> tuple[Any, ...]:
         nodes = in_order([self])

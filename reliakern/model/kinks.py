@@ -1,19 +1,40 @@
-"""Rewrites a component whose margin has minima, maxima, absolute values or choices as a system of smooth branches.
+"""Rewrites a component whose margin has kinks or jumps as an equal system of smooth branches.
 
-Where the margin only rises with a minimum, it fails if it does with either operand in the minimum's place, and
-likewise for the other three cases. Otherwise each branch is joined to the condition under which it applies.
+A design-point search sees one branch of a minimum or a choice, that which applies where it stands. So each is taken
+out of the margin g, the outermost first, by one of these identities.
+
+    g rises with min(a, b):   {g <= 0} = {g(a) <= 0} or {g(b) <= 0}
+    g falls with min(a, b):   {g <= 0} = {g(a) <= 0} and {g(b) <= 0}
+    where(c, a, b):           {g <= 0} = (c and {g(a) <= 0}) or (not c and {g(b) <= 0})
+    floor(x) and its like:    {g <= 0} = the union over k of ({k <= x < k + 1} and {g(k) <= 0})
+
+A maximum, and |a| = max(a, -a), swap "and" with "or". Interval arithmetic shows whether g rises or falls; where it
+cannot, min(a, b) is the choice where(a <= b, a, b).
 """
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from .events import Event, component, parallel, series
-from .graph import KINKED, RANDOM, Node, Op, in_order
+from .expressions import constant
+from .graph import COSTLY, JUMPS, KINKED, RANDOM, Key, Node, Op, in_order
 from .intervals import RISING, Interval, bounds, hull
 from .logic import is_gate
+from .steps import Staircase, staircase
+from .text import describe
 
-_SPARE_BRANCHES = 64  # beyond the number of operands: a sum of kinks doubles the count with each
-_MAX_DEPTH = 100
+# A component that would pass any of these limits stays as it is, and `Splitter.rough` says so.
+_BRANCHES_PER_KINK = 4  # a chain of kinks needs one to three for each, with their conditions
+_SPARE_BRANCHES = 64  # beyond those: a sum of kinks doubles the count with each
+_MAX_SCENARIOS = 2048  # further branches for discrete choices, whose system has a product form and is cheap
+_MAX_STEPS = 64  # of one step function
+_MAX_DEPTH = 100  # of kinks within kinks; the recursion must stay within Python's stack
+_SPARE_VISITS = 100_000  # nodes that may be read in all, which takes a second or so,
+_VISITS_PER_NODE = 10  # and further ones in proportion to the size of the component
+
+# A step function is written out for normals up to this size. Its branches for the rest keep the function itself.
+_STEP_REACH = 8.0
 
 
 class _TooMany(Exception):
@@ -21,19 +42,39 @@ class _TooMany(Exception):
 
 
 def _is_open(node: Node) -> bool:
-    return bool(node.traits & KINKED) and node.op not in (Op.CALL, Op.VARIABLE) and not isinstance(node, Event)
+    """Whether kinks below the node are taken out through it.
+
+    A function that the tape calls back may be costly, so it is copied for jumps only. A variable is opened for a kink
+    in its distribution's parameters, but not for one in its own transformation.
+    """
+    if not node.traits & KINKED or isinstance(node, Event):
+        return False
+    if node.op == Op.VARIABLE:
+        return any(parameter.traits & KINKED for parameter in node.args[1:])
+    return node.op != Op.CALL or bool(node.traits & JUMPS)
 
 
-def _is_kink(node: Node) -> bool:
-    if node.op == Op.WHERE:
-        return isinstance(node.args[0], Event) and bool(node.args[0].traits & RANDOM)
-    return node.op in (Op.RANK, Op.ABSOLUTE) and bool(node.traits & RANDOM) and _is_open(node)
+def _is_choice(node: Node) -> bool:
+    return node.op == Op.WHERE and isinstance(node.args[0], Event) and bool(node.args[0].traits & RANDOM)
 
 
-def _alternatives(kink: Any) -> list[Any]:
-    """The operands of a chain of minima, or of maxima."""
-    if kink.op != Op.RANK:
-        return [kink.args[0], -kink.args[0]] if kink.op == Op.ABSOLUTE else list(kink.args[1:])
+def _is_step(node: Node) -> bool:
+    return node.op == Op.CALL and node.data.is_step and bool(node.traits & RANDOM)
+
+
+def _is_extreme(node: Node) -> bool:
+    """A minimum, a maximum or an absolute value."""
+    return node.op in (Op.RANK, Op.ABSOLUTE) and bool(node.traits & RANDOM) and bool(node.traits & KINKED)
+
+
+def _is_minimum(kink: Node) -> bool:
+    return kink.op == Op.RANK and kink.data == 1
+
+
+def _operands(kink: Any) -> list[Any]:
+    """Those of an absolute value, or of a whole chain of minima or of maxima."""
+    if kink.op == Op.ABSOLUTE:
+        return [kink.args[0], -kink.args[0]]
 
     def continues(node: Node) -> bool:
         return bool(node.op == Op.RANK and node.data == kink.data)
@@ -41,8 +82,33 @@ def _alternatives(kink: Any) -> list[Any]:
     return [node for node in in_order([kink], continues) if not continues(node)]
 
 
+def _above(kinks: Sequence[Node], nodes: list[Node]) -> list[Node]:
+    """The kinks, and the open nodes that depend on them, in the order of `nodes`."""
+    reached = {id(kink) for kink in kinks}
+    path = []
+    for node in nodes:
+        if id(node) in reached or (not reached.isdisjoint(map(id, node.args)) and _is_open(node)):
+            reached.add(id(node))
+            path.append(node)
+    return path
+
+
+def _with_stand_ins(path: list[Node], stand_ins: dict[int, Node]) -> Node:
+    """The last node of a path from `_above`, with each kink replaced by the stand-in for its id."""
+    new: dict[int, Node] = {}
+    for node in path:
+        if id(node) in stand_ins or node.op == Op.VARIABLE:
+            # A variable gives way to its value, since a copy would be a second variable of the same name.
+            value = stand_ins.get(id(node), node.args[0])
+            new[id(node)] = new.get(id(value), value)
+        else:
+            new[id(node)] = node.with_args(tuple([new.get(id(arg), arg) for arg in node.args]))
+    return new[id(path[-1])]
+
+
 def _sign(interval: Interval) -> int:
-    return 1 if interval[0] >= 0 else -1 if interval[1] <= 0 else 0
+    low, high = interval
+    return 1 if low >= 0 else -1 if high <= 0 else 0
 
 
 def _trends(node: Node, args: list[Interval]) -> list[int]:
@@ -54,69 +120,188 @@ def _trends(node: Node, args: list[Interval]) -> list[int]:
         return [_sign(args[1]), _sign(args[0])]
     if op == Op.DIVIDE:
         return [_sign(args[1]), -_sign(args[0]) * abs(_sign(args[1]))]
-    if op == Op.POWER and args[0][0] >= 0:
-        return [_sign(args[1]), _sign((args[0][0] - 1, args[0][1] - 1))]
+    low, high = args[0]
+    if op == Op.POWER and low >= 0:
+        return [_sign(args[1]), _sign((low - 1, high - 1))]
     if op in RISING:
-        return [int(RISING[op][0] <= args[0][0] and args[0][1] <= RISING[op][1])]
-    return [0, 1, 1] if op == Op.WHERE else [int(op == Op.RANK)] * len(args)
+        domain_low, domain_high = RISING[op]
+        return [int(domain_low <= low and high <= domain_high)]
+    if op == Op.WHERE:
+        return [0, 1, 1]
+    return [int(op in (Op.RANK, Op.VARIABLE))] * len(args)
+
+
+def _discrete_choices(margin: Node) -> int:
+    """The number of conditions in the margin, if its values share no variable with them; else 0."""
+    values = in_order([margin], lambda node: not isinstance(node, Event))
+    conditions = {id(node.args[0]): node.args[0] for node in values if _is_choice(node)}
+    deciding = {node.key for node in in_order(conditions.values()) if node.op == Op.NORMAL}
+    return len(conditions) if deciding.isdisjoint(node.key for node in values if node.op == Op.NORMAL) else 0
+
+
+def _unconditional_choices(margin: Node) -> int:
+    """The number of conditions that count whatever the others are. Each doubles the number of branches."""
+    nodes = in_order([margin], lambda node: _is_open(node) and node.op not in (Op.WHERE, Op.RANK))
+    return len({id(node.args[0]) for node in nodes if _is_choice(node)})
 
 
 class Splitter:
-    """`parameter` bounds each parameter, and the result holds within those bounds."""
+    """Splits the components of one problem. `parameter` bounds each parameter, and the results hold within that.
+
+    `rough` tells, by the key of each component that is left with a kink or a jump, what it has.
+    """
 
     def __init__(self, parameter: Callable[[Any], Interval]) -> None:
         self._parameter = parameter
-        self._room = 0
+        self.rough: dict[Key | None, str] = {}
+        # What follows is by id, so `_held` keeps those nodes alive.
+        self._held: list[Node] = []
+        self._bounds: dict[int, Interval] = {}
+        self._conditions: dict[int, Event] = {}
+        self._staircases: dict[int, list[tuple[Event | None, Node]]] = {}
+        # Of the component in hand.
+        self._key: Key | None = None
+        self._branches_left = 0
+        self._visits_left = 0
 
     def split(self, event: Event) -> Event:
-        """An equal event. It is the given one if there is no kink, or if there would be too many branches."""
+        """An equal event. It is the given component if that has no kink, or would have too many branches."""
         if not event.traits & KINKED:
             return event
-        self._room = _SPARE_BRANCHES + 4 * sum(map(_is_kink, in_order([event])))
+        nodes = in_order([event], lambda node: node.traits & KINKED)
+        kinks = sum(_is_choice(node) or _is_extreme(node) for node in nodes)
+        room = _SPARE_BRANCHES + _BRANCHES_PER_KINK * kinks
+        if event.traits & JUMPS and not event.traits & COSTLY:
+            room = min(room << _discrete_choices(event.args[0]), room + _MAX_SCENARIOS)
+        self._key = event.key
+        self._branches_left = room
+        self._visits_left = _SPARE_VISITS + _VISITS_PER_NODE * len(nodes)
         try:
-            return self._event(event, 0)
+            if event.traits & JUMPS and 2 ** _unconditional_choices(event.args[0]) > room:
+                raise _TooMany
+            return self._event(event, 0, frozenset())
         except _TooMany:
+            self.rough[event.key] = "too many choices, minima, maxima or absolute values to take each in turn"
             return event
 
-    def _event(self, event: Any, depth: int) -> Any:
+    def _event(self, event: Any, depth: int, kept: frozenset[int]) -> Any:
+        """`kept` has the ids of the step functions that stay in this branch."""
         if depth > _MAX_DEPTH:
             raise _TooMany
         if is_gate(event):
-            return event.with_args(tuple(self._event(arg, depth + 1) for arg in event.args))
-        margin = event.args[0]
-        nodes = in_order([margin], _is_open)
-        kink = next(filter(_is_kink, reversed(nodes)), None)
+            return event.with_args(tuple([self._event(arg, depth + 1, kept) for arg in event.args]))
+        nodes = in_order(event.args[:1], _is_open)
+        kink = next((node for node in reversed(nodes) if id(node) not in kept and self._is_splittable(node)), None)
+        self._visits_left -= len(nodes)
+        self._branches_left -= kink is None
+        if self._branches_left < 0 or self._visits_left < 0:
+            raise _TooMany
         if kink is None:
-            self._room -= 1
-            if self._room < 0:
-                raise _TooMany
             return event
 
-        def branch(operand: Node) -> Any:
-            new = {id(kink): operand}
-            for node in filter(_is_open, nodes):
-                if node is not kink and any(id(arg) in new for arg in node.args):
-                    new[id(node)] = node.with_args(tuple(new.get(id(arg), arg) for arg in node.args))
-            return self._event(component(new[id(margin)], event.data == "<"), depth + 1)
+        # Choices on one condition are made together.
+        together = [kink]
+        if kink.op == Op.WHERE:
+            together = [node for node in nodes if node.op == Op.WHERE and node.args[0] is kink.args[0]]
+        path = _above(together, nodes)
 
-        operands = _alternatives(kink)
-        trend = 0 if kink.op == Op.WHERE else 1 if kink is margin else self._trend(nodes, kink, operands)
-        if trend:
-            return (series if (kink.data == 1) == (trend > 0) else parallel)(map(branch, operands))
-        first, second = kink.args if kink.op == Op.RANK else operands
-        condition = kink.args[0] if kink.op == Op.WHERE else first <= second if kink.data == 1 else first >= second  # type: ignore[operator]
-        condition = self._event(condition, depth + 1)
+        def branch(*operands: Node) -> Event:
+            if operands[0] is kink:
+                return self._event(component(event.args[0], event.data == "<"), depth + 1, kept | {id(kink)})
+            margin = _with_stand_ins(path, dict(zip(map(id, together), operands, strict=True)))
+            return self._event(component(margin, event.data == "<"), depth + 1, kept)
+
+        if kink.op == Op.CALL:
+            cases = self._staircases[id(kink)]
+            return series([branch(value) if within is None else within & branch(value) for within, value in cases])
+        if kink.op == Op.WHERE:
+            condition = self._condition(kink.args[0], depth + 1)
+            if_true = branch(*(choice.args[1] for choice in together))
+            if_false = branch(*(choice.args[2] for choice in together))
+            return (condition & if_true) | (~condition & if_false)
+        operands = _operands(kink)
+        if trend := self._trend(path, operands):
+            join = series if _is_minimum(kink) == (trend > 0) else parallel
+            return join([branch(operand) for operand in operands])
+        first: Any
+        first, second = operands if kink.op == Op.ABSOLUTE else kink.args
+        condition = self._event(first <= second if _is_minimum(kink) else first >= second, depth + 1, kept)
         return (condition & branch(first)) | (~condition & branch(second))
 
-    def _trend(self, nodes: list[Node], kink: Node, operands: list[Node]) -> int:
-        """Of the last node with the kink, over all values that any operand can take."""
-        below = bounds(in_order(operands), self._parameter)
-        widened = {id(kink): hull(below[id(operand)] for operand in operands)}
-        known = bounds(in_order(nodes[-1:]), self._parameter, widened)
+    def _condition(self, condition: Node, depth: int) -> Event:
+        """Split once, so that all the branches that meet it share its components."""
+        if id(condition) not in self._conditions:
+            self._conditions[id(condition)] = self._event(condition, depth, frozenset())
+            self._held.append(condition)
+        return self._conditions[id(condition)]
+
+    def _is_splittable(self, node: Node) -> bool:
+        if not _is_step(node):
+            return _is_choice(node) or _is_extreme(node)
+        if any(arg.traits & KINKED for arg in node.args):
+            return False  # its turn comes after those kinks, which could hold its argument exactly on an edge
+        if id(node) not in self._staircases:
+            stairs = self._staircase(node)
+            self._staircases[id(node)] = [] if stairs is None else self._cases(node, stairs)
+            self._branches_left += len(self._staircases[id(node)])
+            self._held.append(node)
+        if not self._staircases[id(node)]:
+            self.rough[self._key] = f"{describe(node)}, whose steps are too many to take each in turn"
+        return bool(self._staircases[id(node)])
+
+    def _staircase(self, step: Node) -> Staircase | None:
+        argument, *others = step.args
+        if any(other.op != Op.CONSTANT for other in others):
+            return None
+        nodes = in_order([argument])
+        likely = {id(node): (-_STEP_REACH, _STEP_REACH) for node in nodes if node.op == Op.NORMAL}
+        low, high = bounds(nodes, self._parameter, likely)[id(argument)]
+        return staircase(step.data.ufunc, [other.data for other in others], low, high, _MAX_STEPS)
+
+    def _cases(self, step: Node, stairs: Staircase) -> list[tuple[Event | None, Node]]:
+        """Each value of a step function, after the event that it has that value; None if it always has."""
+        argument: Any = step.args[0]
+        low, high = self._bounded([argument])[id(argument)]
+        edges: list[float] = stairs.edges.tolist()
+        values: list[Node] = [constant(value) for value in stairs.values.tolist()]
+        # Beyond the staircase the function stays. That begins within a step, so that no search ends on a jump.
+        inset = (edges[1] - edges[0]) / 4
+        if low < edges[0]:
+            edges[:1] = -math.inf, edges[0] + inset
+            values.insert(0, step)
+        if high > edges[-1]:
+            edges[-1:] = edges[-1] - inset, math.inf
+            values.append(step)
+        below = [argument < edge for edge in edges[1:-1]]
+        cases: list[tuple[Event | None, Node]] = []
+        for k, value in enumerate(values):
+            sides = [*(~event for event in below[k - 1 : k] if k), *below[k : k + 1]]
+            cases.append((parallel(sides) if sides else None, value))
+        return cases
+
+    def _bounded(self, roots: Sequence[Node]) -> dict[int, Interval]:
+        """Bounds by id, for these nodes among others. Each node is bounded once, however many branches share it."""
+        known = self._bounds
+        nodes = in_order(roots, lambda node: id(node) not in known)
+        known |= bounds(nodes, self._parameter, {id(node): known[id(node)] for node in nodes if id(node) in known})
+        self._held += nodes
+        return known
+
+    def _trend(self, path: list[Node], operands: list[Node]) -> int:
+        """Of the path's last node with its first, the kink, over all the values that any operand can take."""
+        kink, *above = path
+        self._visits_left -= 2 * len(above)  # for their bounds and their trends
+        on_path = set(map(id, path))
+        beside = [arg for node in above for arg in node.args if id(arg) not in on_path]
+        known = self._bounded([*operands, *beside])
+        assumed = {id(node): known[id(node)] for node in beside}
+        assumed[id(kink)] = hull(known[id(operand)] for operand in operands)
+        ranges = bounds(above, self._parameter, assumed)
         trends = {id(kink): 1}
-        for node in filter(_is_open, nodes):
-            if node is not kink and any(id(arg) in trends for arg in node.args):
-                own = _trends(node, [known[id(arg)] for arg in node.args])
-                paths = {t * trends[id(arg)] for t, arg in zip(own, node.args, strict=True) if id(arg) in trends}
-                trends[id(node)] = paths.pop() if len(paths) == 1 else 0
-        return trends[id(nodes[-1])]
+        for node in above:
+            by_argument = _trends(node, [ranges[id(arg)] for arg in node.args])
+            # A variable's value is its first argument. The others are only listed there.
+            args = node.args[:1] if node.op == Op.VARIABLE else node.args
+            ways = {own * trends[id(arg)] for own, arg in zip(by_argument, args, strict=False) if id(arg) in trends}
+            trends[id(node)] = ways.pop() if len(ways) == 1 else 0
+        return trends[id(path[-1])]

@@ -12,11 +12,11 @@ from ..._checks import Array
 from ..._core.random import normals
 from ..._errors import ConvergenceError
 from ...model.diagrams import FALSE, TRUE, Diagram
-from ..planes import Structure, corner
+from ..blocks import independent_blocks
+from ..planes import FEW_PLANES, MAX_LISTED_CUTS, Cuts, Structure, corner
 from .search import LENGTH, DesignPointSearch, LinearizedPoint, Literals, Undefined, Unreached
 
 MAX_JOINT_CUTS = 1000
-_FEW_PLANES = 12
 DOUBTFUL_DISTANCE = 7  # beyond it, rounding can let a bounded variable reach its bound
 
 
@@ -35,6 +35,10 @@ class Member(NamedTuple):
 class Cut(NamedTuple):
     members: list[Member]
     site: LinearizedPoint | None = None
+
+
+def _intersections(cuts: Cuts) -> int:
+    return sum(len(cut) > 1 for cut in cuts)
 
 
 class PlaneSystem:
@@ -76,12 +80,20 @@ class PlaneSystem:
         alphas = np.array([site.alphas[row] if sign > 0 else -site.alphas[row] for site, row, sign in firsts])
         return np.array([member.beta for member in firsts]), alphas
 
+    def supports(self, of_branches: Sequence[int]) -> list[int]:
+        """The variables that each plane can depend on, as bits, given those of each branch."""
+        supports = [0] * len(self.members)
+        for k, entries in enumerate(self.members):
+            for member, _ in entries:
+                supports[k] |= of_branches[abs(member.site.literals[member.row]) - 1]
+        return supports
+
     def design_points(self) -> list[Array]:
         """Those of the cuts, if they are known and not too many."""
         if self.cuts is not None:
             return [cut.site.u for cut in self.cuts if cut.site is not None]
-        cuts = self.structure.cuts(2 * MAX_JOINT_CUTS)
-        if cuts is None or not (self.is_exact or all(len(cut) == 1 for cut in cuts)):
+        cuts = self.structure.cuts(MAX_LISTED_CUTS)
+        if cuts is None or _intersections(cuts) > (2 * MAX_JOINT_CUTS if self.is_exact else 0):
             return []
         return [u for cut in cuts if cut and (u := corner(*self.planes, cut)) is not None]
 
@@ -159,9 +171,9 @@ class Linearizer:
             return [Cut([member], member.site) for member in members]
         return [Cut(members, own[0])]
 
-    def _by_components(self, part: int) -> PlaneSystem:
+    def _by_components(self, part: int, is_exact: bool = False) -> PlaneSystem:
         system, diagram, functions = PlaneSystem(), Diagram(), []
-        system.is_exact = bool(self._forgiven) or (self.jointly and all(self._planar.values()))
+        system.is_exact = is_exact or bool(self._forgiven)
         wanted = set(self._functions[0].levels(self._functions[1][part]))
         for k in range(len(self.branching.branches)):
             cuts = self._own_cuts(k + 1) if k in wanted else bool(self._certainties[k])
@@ -212,12 +224,17 @@ class Linearizer:
             return self._by_components(part)
         diagram, roots = self._functions
         levels, structure = diagram.levels(roots[part]), Structure(function=(diagram, roots[part]))
+        # Planes, and members of a cut that share no variable, are the same at their own design points as at the cut's.
+        is_large = len(levels) > FEW_PLANES and not self.observed
+        branching = self.branching
+        if is_large and (branching.is_flat or independent_blocks(diagram, roots[part], branching.supports, 1)):
+            return self._by_components(part, is_exact=True)
         # Planes need no joint points. A small system gets them all the same, for the result to show.
         is_planar = not self.observed and not self.finder.is_costly and all(map(self._is_planar, levels))
-        if is_planar and (len(levels) > _FEW_PLANES or structure.cuts(_FEW_PLANES) is None):
-            return self._by_components(part)
-        cuts = structure.cuts(2 * MAX_JOINT_CUTS)
-        if cuts is not None and sum(len(cut) > 1 for cut in cuts) <= MAX_JOINT_CUTS:
+        if is_planar and (is_large or structure.cuts(FEW_PLANES) is None):
+            return self._by_components(part, is_exact=True)
+        cuts = structure.cuts(MAX_LISTED_CUTS)
+        if cuts is not None and _intersections(cuts) <= MAX_JOINT_CUTS:
             found: list[Cut] = []
             for literals in cuts:
                 with contextlib.suppress(*self._forgiven):

@@ -9,7 +9,8 @@ import numpy as np
 from ..._checks import Array
 from ..._core.tape import Machine
 from ..._errors import ConvergenceError
-from ...model.graph import Node
+from ..._results import Named
+from ...model.graph import JUMPS, Node
 from ...model.program import Program
 from ..problem import Branching
 
@@ -20,6 +21,7 @@ Literals: TypeAlias = tuple[int, ...]
 Correction: TypeAlias = Callable[["LinearizedPoint"], None]
 
 _TOLERANCE, _COSTLY_TOLERANCE = 1e-10, 1e-4
+_PAST_A_JUMP = 1 + 1e-9  # ten times the tolerance
 ROUGH_TOLERANCE = 1e-3  # enough where the points only say where to sample or to integrate
 
 
@@ -127,6 +129,11 @@ class DesignPointSearch:
 
     def label(self, literals: Literals) -> str:
         return " & ".join("~" * (k < 0) + self.branching.names[abs(k) - 1] for k in literals) or "the observations"
+
+    def physical(self, u: Array) -> Named[float]:
+        """A design point in the variables' own units. If it lies on a jump, they are those of the far side."""
+        branching = self.branching
+        return branching.program.point(self.machine, u * _PAST_A_JUMP if branching.problem.both.traits & JUMPS else u)
 
     def _search(
         self, machine: Machine, literals: Literals, observed: bool, start: Array | None, explores: bool
