@@ -16,12 +16,10 @@ def _rebuilt(node: Node, args: list[Any]) -> Any:
         data, args = data - sum(arg is True for arg in args), [arg for arg in args if not isinstance(arg, bool)]
         if not 0 < data <= len(args) or len(args) == 1:
             return args[0] if data == len(args) == 1 else data <= 0
-    copy = node.with_args(tuple(args))
-    copy.data = data
     if node.op in (Op.COMPONENT, Op.GATE, Op.NOT):
         # It is another event now, and logic tells events apart by their labels.
-        copy.label = new_label(None) if node.op == Op.COMPONENT else None
-    return copy
+        return node.from_fields(node.op, tuple(args), data, 0, new_label(None) if node.op == Op.COMPONENT else None)
+    return node.with_args(tuple(args))
 
 
 def substitute(roots: Sequence[Node], replacement: Callable[[Any], Any]) -> list[Any]:

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from scipy import special
 
 import reliakern as rk
+from reliakern.model.substitution import replacing, substitute
 from tests.problems import equicorrelated, network, normals
 from tests.support import near
 
@@ -82,3 +83,11 @@ def test_too_many_sets_are_refused():
 def test_misuse(call, kind, message):
     with pytest.raises(kind, match=message):
         call(components())
+
+
+def test_a_substituted_component_is_another_component():
+    """Two independent events of probability 1/2."""
+    a, b = normals(2)
+    event = a <= 0
+    (copy,) = substitute([event], replacing(a, b))
+    assert copy != event and rk.form(event & copy).pf == near(0.25)
