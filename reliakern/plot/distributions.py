@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from .. import _checks as checks
 from ..extremes import ExtremeFit, plotting_positions
 from ..model.variables import checked_variable
-from ..quality import AcceptanceRule
+from ..quality.acceptance import AcceptanceRule, current_settings
 from .canvas import axes, legend, named, require
 
 
@@ -76,7 +76,7 @@ def operating_characteristic(
     listed, spread, ends = named("rules", rules), checks.positive_number("std", std), []
     for rule in listed.values():
         require("each rule", rule, AcceptanceRule, "a quality.AcceptanceRule")
-        limit, specimens, factor = rule._numbers()
+        limit, specimens, factor = current_settings(rule)
         middle = (np.log(checks.positive_number("limit", limit)) if lognormal else limit) + factor * spread
         ends += [middle + side * spread * np.sqrt((1 + factor**2 / 2) / specimens) for side in (-3.5, 3.5)]
     x = np.linspace(min(ends), max(ends), 201) if mean is None else checks.finite_array("mean", mean).ravel()

@@ -1,14 +1,16 @@
 """Quality assurance: strength under compliance control, human error and checking, and the allocation of effort."""
 
 from .acceptance import AcceptanceRule
+from .adjustment import adjusted_variance
 from .allocation import Layout, Plan, compare_layouts
 from .chances import chance, external_check, hazard
 from .classification import Classification, classify
 from .errors import Check, HumanError, person_factors
+from .flaws import Flaws
 from .lots import AcceptedLots, Lot
-from .measures import Flaws, adjusted_variance, proof_loaded
 from .normal_gamma import NormalGamma
 from .priors import jcss_concrete, rackwitz_concrete, rackwitz_steel
+from .proof_loading import proof_loaded
 from .scenarios import Scenario, Scenarios, scenarios
 
 __all__ = [

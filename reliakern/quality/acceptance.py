@@ -1,7 +1,16 @@
-"""Compliance rules and their operating characteristics."""
+"""Compliance rules, and their operating characteristics (Rackwitz 1983b, equations 19, 27 and 28).
+
+A lot of mean mu and standard deviation sigma is accepted with the probability
+
+    L = Phi((mu - factor sigma - limit)/(sigma sqrt(noise)))
+
+where the noise is 1/specimens if the rule has the true sigma, and (1 + factor**2/2)/specimens in the normal
+approximation for a rule with the specimens' own. The exact L of that rule is noncentral t, and comes from `filtering`.
+The paper's lambda is -factor.
+"""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +22,14 @@ from ..model.program import checked_operand, current_value
 from .filtering import Filter
 
 _METHODS = ("exact", "approximate", "known")
+
+
+class Settings(NamedTuple):
+    """Those of a rule, as numbers."""
+
+    limit: float
+    specimens: float
+    factor: float
 
 
 class AcceptanceRule:
@@ -34,15 +51,14 @@ class AcceptanceRule:
     """
 
     def __init__(self, limit: Operand, *, specimens: Operand, factor: Operand = 0.0, method: str = "exact") -> None:
-        self.limit, self.factor = (
-            checked_operand("limit", limit, -math.inf),
-            checked_operand("factor", factor, -math.inf),
-        )
-        self.method = _METHODS[checks.choice("method", method, _METHODS)]
-        self._is_sampled = method == "exact" and (isinstance(factor, Expression) or factor != 0)
-        fewest = 1 if method == "known" or (not isinstance(factor, Expression) and factor == 0) else 2
-        self.specimens = checked_operand("specimens", specimens, fewest, strict=False)
-        for setting in self._settings:
+        self.limit = checked_operand("limit", limit, -math.inf)
+        self.factor = checked_operand("factor", factor, -math.inf)
+        checks.choice("method", method, _METHODS)
+        self.method = method
+        has_factor = isinstance(factor, Expression) or factor != 0
+        needs_sample_std = has_factor and method != "known"
+        self.specimens = checked_operand("specimens", specimens, 2 if needs_sample_std else 1, strict=False)
+        for setting in self._operands:
             if isinstance(setting, Expression) and setting.traits & RANDOM:
                 raise ValueError(f"a rule may depend on parameters, but {setting} has a variable in it")
 
@@ -50,20 +66,35 @@ class AcceptanceRule:
         return f"AcceptanceRule({self.limit}, specimens={self.specimens}, factor={self.factor}, method={self.method!r})"
 
     @property
-    def _settings(self) -> tuple[Any, Any, Any]:
+    def _has_sample_std(self) -> bool:
+        """Whether the scatter of the specimens' standard deviation is integrated out exactly."""
+        return self.method == "exact" and (isinstance(self.factor, Expression) or self.factor != 0)
+
+    @property
+    def _operands(self) -> tuple[Operand, Operand, Operand]:
         return self.limit, self.specimens, self.factor
 
-    def _numbers(self) -> list[Any]:
-        return [current_value(each) if isinstance(each, Expression) else each for each in self._settings]
+    @property
+    def _expressions(self) -> tuple[Expression, ...]:
+        """The settings that depend on parameters."""
+        return tuple(each for each in self._operands if isinstance(each, Expression))
 
-    def _noise(self, specimens: Any, factor: Any) -> Any:
+    def _settings(self, *values: float) -> Settings:
+        """For these values of `_expressions`."""
+        given = iter(values)
+        return Settings(*(next(given) if isinstance(each, Expression) else each for each in self._operands))
+
+    def _noise(self, specimens: Operand, factor: Operand) -> Any:
         return (1 + factor * factor / 2 if self.method == "approximate" else 1) / specimens
 
-    def _filter(self, n: float, df: float, limit: float, specimens: float, factor: float) -> Filter:
-        if not (specimens > self._is_sampled and math.isfinite(limit + factor)):
+    def _filter(self, settings: Settings, *, n: float, df: float) -> Filter:
+        """For a prior of that n and df, in whose standard units the limit is."""
+        limit, specimens, factor = settings
+        sample_df = specimens - 1 if self._has_sample_std else math.inf
+        if not (specimens > 0 and sample_df > 0 and math.isfinite(limit + factor)):
             raise ValueError("the rule is outside its domain")
-        sample_df = specimens - 1 if self._is_sampled else math.inf
-        return Filter(n, df, limit, math.inf, self._noise(specimens, factor), factor, sample_df)
+        noise = self._noise(specimens, factor)
+        return Filter(n, df, lower=limit, upper=math.inf, noise=noise, factor=factor, sample_df=sample_df)
 
     def operating_characteristic(self, mean: ArrayLike, std: ArrayLike, *, lognormal: bool = False) -> Any:
         """The probability that a lot of known quality is accepted, with any parameters at their own values.
@@ -79,11 +110,20 @@ class AcceptanceRule:
         -------
         float or ndarray
         """
-        means, stds, (limit, *rest) = checks.real_array("mean", mean), checks.real_array("std", std), self._numbers()
-        checks.refuse_entries("mean", means, ~np.isfinite(means), "it must be finite")
+        means = checks.finite_array("mean", mean)
+        stds = checks.real_array("std", std)
         checks.refuse_entries("std", stds, ~((stds > 0) & (stds < np.inf)), "it must be positive")
-        limits = ((math.log(checks.positive_number("limit", limit)) if lognormal else limit) - means) / stds
-        log_rates = (
-            self._filter(math.inf, math.inf, 0.0, *rest).log_rates(limits.reshape(-1)) if limits.size else limits
-        )
-        return np.exp(np.minimum(log_rates, 0)).reshape(limits.shape)[()]
+        settings = current_settings(self)
+        limit = math.log(checks.positive_number("limit", settings.limit)) if lognormal else settings.limit
+        standard_limits = (limit - means) / stds
+        if not standard_limits.size:
+            return standard_limits
+        known_lot = self._filter(settings._replace(limit=0.0), n=math.inf, df=math.inf)
+        log_rates = known_lot.log_rates(standard_limits.reshape(-1))
+        return np.exp(np.minimum(log_rates, 0)).reshape(standard_limits.shape)[()]
+
+
+def current_settings(rule: AcceptanceRule) -> Settings:
+    """With any parameters at their own values."""
+    values: list[Any] = [current_value(each) for each in rule._expressions]
+    return rule._settings(*values)

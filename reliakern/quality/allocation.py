@@ -1,15 +1,21 @@
-"""The expected total cost of a layout of quality assurance, and its best efforts."""
+"""The allocation of effort in quality assurance, by least expected total cost (Rackwitz 1983a, equation 26).
+
+    Z(e) = C(e) + sum_i P_i(e) (H_i - H_(i-1)),   H_0 = 0,
+
+where e are the efforts, C is what is spent, P_i is the probability of reaching at least the level of damage i, and H_i
+is the whole loss at that level. Each P_i comes from `scenarios`, and the search is that of `optimize`.
+"""
 
 import itertools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from .. import _checks as checks
 from .._checks import Seed
-from .._core.random import normals
 from .._core.special import norm_ppf
 from .._results import Index, Named, Result, by_name
 from ..analysis.optimization.design import OutOfReach, best_design
@@ -23,6 +29,7 @@ from ..model.expressions import Operand, as_expression
 from ..model.graph import Label, Op, unique_names
 from ..model.program import Program
 from ..model.substitution import leaves
+from .nesting import Level, check_nesting, values_for
 from .scenarios import ScenarioAnalysis, Scenarios
 
 
@@ -49,19 +56,6 @@ class Plan(Result):
     expected_loss: float
     pf: Named[float]
     levels: Named[Scenarios]
-
-
-def _rough_probability(event: Event, values_of: Callable[[Program], Any]) -> float:
-    """From widely spread samples. It errs low, since the heaviest of them are left out; and a black box gives 0."""
-    program = Program([event])
-    n = len(program.normals.names)
-    if program.is_costly or n > 200:
-        return 0.0
-    spread = 1 + min(1.5, 3 / max(n, 1) ** 0.5)
-    u = spread * normals(0, 0, 8192, n)
-    hits = u[:, program.machine(values_of(program)).values(program.slots([event]), u)[0] < 0]
-    weights = spread**n * np.exp(-np.sum(hits * hits, axis=0) / 2 * (1 - spread**-2))
-    return float(np.sort(weights)[:-3].sum()) / u.shape[1]
 
 
 class Layout:
@@ -98,41 +92,50 @@ class Layout:
         if not isinstance(losses, Mapping) or not losses:
             raise TypeError(f"losses must map the event of each level of damage to its loss, not {losses!r:.60}")
         self._events = [checked_event("each key of losses", event) for event in losses]
-        totals = [as_expression("each loss", loss) for loss in (0.0, *losses.values())]
-        self._steps = [after - before for before, after in itertools.pairwise(totals)]
-        self._cost, self._bounds, self._constraints = as_expression("cost", cost), bounds, constraints
-        self._formulas, limits = Formulas([self._cost, *self._steps], "the cost and the losses"), dict(limits or {})
-        if self._formulas(self._formulas.program.defaults)[0][1:].min() < 0:
-            raise ValueError("losses must rise from level to level; put the least damage first")
-        if not set(limits) <= set(losses):
-            raise ValueError("each event in limits must be one of those in losses")
-        self._betas = [
-            -float(norm_ppf(checks.fraction("each limit", limits[e]))) if e in limits else None for e in losses
-        ]
-        names = unique_names([Label((0, 0, 0), event.name) for event in self._events], "level ", "levels")
-        self._index = Index(names, [event.key for event in self._events])
+        self._cost = as_expression("cost", cost)
+        self._bounds = bounds or {}
+        self._constraints = constraints
         self._rtol = rtol
         self._rng = rng
+
+        totals = [as_expression("each loss", loss) for loss in (0.0, *losses.values())]
+        self._increments = [after - before for before, after in itertools.pairwise(totals)]
+        self._formulas = Formulas([self._cost, *self._increments], "the cost and the losses")
+        (_, *increments), _ = self._formulas(self._formulas.program.defaults)
+        if min(increments) < 0:
+            raise ValueError("losses must rise from level to level; put the least damage first")
+
+        limits = dict(limits or {})
+        if not set(limits) <= set(losses):
+            raise ValueError("each event in limits must be one of those in losses")
+        targets = {event: -float(norm_ppf(checks.fraction("each limit", pf))) for event, pf in limits.items()}
+        self._targets = [targets.get(event) for event in self._events]
+
+        names = unique_names([Label((0, 0, 0), event.name) for event in self._events], "level ", "levels")
+        self._levels = Index(names, [event.key for event in self._events])
         self._analyses = {event: ScenarioAnalysis(event, rtol, rng) for event in self._events}
-        self._whole = Program(list(leaves([self._cost, *self._steps, *self._events], Op.PARAMETER).values()))
+        all_parameters = leaves([self._cost, *self._increments, *self._events], Op.PARAMETER)
+        self._parameters = Program(list(all_parameters.values()))
 
     def evaluate(self, parameters: Mapping[Any, float] | None = None) -> Plan:
         """The plan with these values of the parameters, and their own for any others."""
-        values = Named(self._whole.parameters, self._whole.parameter_values(parameters).tolist())
+        values = Named(self._parameters.parameters, self._parameters.parameter_values(parameters).tolist())
+        results = [each.result(values_for(each.problem.program, values)) for each in self._analyses.values()]
+        for lesser, worse in itertools.pairwise(map(Level, self._levels.names, self._events, results)):
+            check_nesting(lesser, worse, values)
 
-        def own(program: Program) -> Any:
-            return np.array([values[name] for name in program.parameters.names])
-
-        levels = [analysis.result(own(analysis.problem.program)) for analysis in self._analyses.values()]
-        triples = zip(self._index.names, levels, self._events, strict=True)
-        for (name, lesser, whole), (later, greater, part) in itertools.pairwise(triples):
-            if greater.pf > lesser.pf * (1 + 1e-9 + 2 * (lesser.error + greater.error)):
-                raise ValueError(f"{later} is likelier than {name}, so it is not part of it; join them with |")
-            if _rough_probability(part & ~whole, own) > 0.1 * greater.pf:
-                raise ValueError(f"{later} can occur without {name}, so it is not part of it; join them with |")
-        (spending, *steps), pf = self._formulas(own(self._formulas.program))[0].tolist(), [level.pf for level in levels]
-        loss = float(np.dot(steps, pf))
-        return Plan(spending + loss, values, spending, loss, Named(self._index, pf), Named(self._index, levels))
+        amounts, _ = self._formulas(values_for(self._formulas.program, values))
+        spending, *increments = amounts.tolist()
+        pf = [result.pf for result in results]
+        expected_loss = float(np.dot(increments, pf))
+        return Plan(
+            cost=spending + expected_loss,
+            values=values,
+            spending=spending,
+            expected_loss=expected_loss,
+            pf=Named(self._levels, pf),
+            levels=Named(self._levels, results),
+        )
 
     def optimize(
         self, *, starts: int = 1, executor: Any = None, max_calls: int | None = None, progress: bool = False
@@ -153,16 +156,19 @@ class Layout:
         ValueError
             If no effort meets a limit. Checking cannot go below what uncorrected errors and ordinary failure leave.
         """
-        analysis, session = self._analyses.__getitem__, Session(executor, max_calls)
-        other_seed = seed_of_check(self._rng)
-        sampling = Sampling(
-            analysis, lambda event: ScenarioAnalysis(event, rtol_of_check(self._rtol), other_seed), self._rtol
-        )
-        bounds: Any = self._bounds
         problem = DesignProblem(
-            self._cost, self._events, beta=self._betas, loss=self._steps, constraints=self._constraints, bounds=bounds
+            self._cost,
+            self._events,
+            beta=self._targets,
+            loss=self._increments,
+            constraints=self._constraints,
+            bounds=self._bounds,
         )
-        design = best_design(problem, Method(analysis, sampling), starts=starts, session=session, progress=progress)
+        analysis_of = self._analyses.__getitem__
+        check_of = partial(ScenarioAnalysis, rtol=rtol_of_check(self._rtol), rng=seed_of_check(self._rng))
+        method = Method(smooth=analysis_of, sampling=Sampling(analysis_of, check_of, self._rtol))
+        session = Session(executor, max_calls)
+        design = best_design(problem, method, starts=starts, session=session, progress=progress)
         with session:
             return self.evaluate(design.values)
 
@@ -182,11 +188,23 @@ class Layout:
             By parameter of the cost.
         """
         plan = self.evaluate(parameters)
-        result = plan.levels[self._index.names[-1] if level is None else level]
-        gain = improvement_directions(self._cost, replace(result, parameters=plan.values)).gain
-        order = np.argsort(-np.asarray(gain), kind="stable")
-        index = Index(*([column[k] for k in order] for column in (gain._index.names, gain._index.keys)))
-        return Named(index, np.asarray(gain)[order].tolist())
+        result = plan.levels[self._levels.names[-1] if level is None else level]
+        gains = np.asarray(improvement_directions(self._cost, replace(result, parameters=plan.values)).gain)
+        order = np.argsort(-gains, kind="stable")
+        measures = Program([self._cost]).parameters
+        ranked = Index([measures.names[k] for k in order], [measures.keys[k] for k in order])
+        return Named(ranked, gains[order].tolist())
+
+    def _best_plan(self) -> Plan | None:
+        """None if the limits cannot be met."""
+        if self._bounds:
+            try:
+                return self.optimize()
+            except OutOfReach:
+                return None
+        plan = self.evaluate()
+        pairs = zip(plan.levels.values(), self._targets, strict=True)
+        return plan if all(target is None or level.beta >= target for level, target in pairs) else None
 
 
 def compare_layouts(layouts: Mapping[str, Layout]) -> Named[Plan | None]:
@@ -202,13 +220,5 @@ def compare_layouts(layouts: Mapping[str, Layout]) -> Named[Plan | None]:
     mapping of Plan
         None, at the end, for a layout that cannot meet its limits.
     """
-    plans: dict[str, Any] = {}
-    for name, layout in layouts.items():
-        try:
-            plan = layout.optimize() if layout._bounds else layout.evaluate()
-        except OutOfReach:
-            plans[name] = None
-            continue
-        levels = zip(plan.levels.values(), layout._betas, strict=True)
-        plans[name] = plan if layout._bounds or all(b is None or level.beta >= b for level, b in levels) else None
+    plans = {name: layout._best_plan() for name, layout in layouts.items()}
     return by_name(dict(sorted(plans.items(), key=lambda item: np.inf if item[1] is None else item[1].cost)))

@@ -1,4 +1,9 @@
-"""What is known of a lot after a fallible test has put it in a class."""
+"""What is known of a lot after a fallible test has put it in a class (Rackwitz 1983a, equations 23 to 25).
+
+With p_j the prior probability of the true class j, and w_j the probability that a lot of it is put in the class,
+Bayes' rule gives p_j w_j / sum_k p_k w_k. The strength is the mixture, with these weights, of each true class's
+predictive distribution as the test filters it.
+"""
 
 import math
 from collections.abc import Mapping
@@ -8,11 +13,12 @@ from typing import Any
 import numpy as np
 
 from .. import _checks as checks
+from .._checks import Array
 from .._results import Named, Result, by_name
-from ..model.derived import Exponentiated, mixture
-from ..model.families import Family
-from ..model.variables import Variable, definition_of, of_family
-from .filtering import Filter, FilteredValue
+from ..model.derived import mixture
+from ..model.variables import Variable, definition_of
+from .filtering import MIN_LOG_RATE, Filter, FilteredValue
+from .lots import StandardDistribution, in_standard_units, proper, strength_variable
 from .normal_gamma import NormalGamma
 
 
@@ -40,13 +46,6 @@ class Classification(Result):
         return Variable(name, self._strength)
 
 
-def _filtered(law: NormalGamma, passing: Filter) -> Variable:
-    family: Family = definition_of(Variable(None, FilteredValue(passing, 1.0)))[0]
-    if law.lognormal:
-        return of_family(None, Exponentiated(family, law.df == math.inf), (0.0, math.exp(law.mean), law.std))
-    return of_family(None, family, (law.mean, law.std))
-
-
 def classify(
     classes: Mapping[str, tuple[float, NormalGamma]],
     *,
@@ -59,7 +58,7 @@ def classify(
     Parameters
     ----------
     classes : mapping
-        For each true class, its prior probability and its law.
+        For each true class, its prior probability and its distribution.
     specimens : int
     lower, upper : float
         In the unit of strength. For lognormal strength they bound the geometric mean.
@@ -71,24 +70,37 @@ def classify(
     pairs: list[Any] = list(classes.values()) if isinstance(classes, Mapping) else []
     if not pairs or not all(isinstance(pair, tuple | list) and isinstance(pair[-1], NormalGamma) for pair in pairs):
         raise TypeError("classes must map each name to (probability, NormalGamma)")
-    priors, laws = (
-        checks.weights("the classes' probabilities", [p for p, _ in pairs], len(pairs)),
-        [law._prior for _, law in pairs],
-    )
-    ends, noise = (
-        [checks.real_number(*pair, infinite=True) for pair in (("lower", lower), ("upper", upper))],
-        1 / checks.whole_number("specimens", specimens, 1),
-    )
-    if not ends[0] < ends[1]:
+    weights = checks.weights("the classes' probabilities", [weight for weight, _ in pairs], len(pairs))
+    priors = [proper(prior) for _, prior in pairs]
+    lower = checks.real_number("lower", lower, infinite=True)
+    upper = checks.real_number("upper", upper, infinite=True)
+    specimens = checks.whole_number("specimens", specimens, 1)
+    if not lower < upper:
         raise ValueError(f"lower is {lower}, and it must be below upper, {upper}")
-    filters = []
-    for law in laws:
-        low, high = law._standard(np.maximum(ends, 0 if law.lognormal else -np.inf)).tolist()
-        filters.append(Filter(law.n, law.df, low, high, noise))
-    assigned = np.array([math.exp(passing.log_rate) * (passing.log_rate > -690) for passing in filters])
-    if not (total := float(priors @ assigned)):
+
+    filters = [_filter(prior, lower, upper, specimens) for prior in priors]
+    # A class below the least rate counts as never assigned, as if its probability had underflowed.
+    assigned = np.array([math.exp(each.log_rate) if each.log_rate > MIN_LOG_RATE else 0.0 for each in filters])
+    probability = float(weights @ assigned)
+    if not probability:
         raise ValueError("practically no lot is put in this class; check its limits and their units")
-    posterior = priors * assigned / total
-    parts = [_filtered(laws[k], filters[k]) for k in np.flatnonzero(posterior)]
-    shares = (by_name(dict(zip(map(str, classes), each.tolist(), strict=True))) for each in (assigned, posterior))
-    return Classification(total, next(shares), next(shares), mixture(None, posterior[posterior > 0], parts))
+    posterior = weights * assigned / probability
+    possible = np.flatnonzero(posterior)
+    strengths = [_filtered_strength(priors[k], filters[k]) for k in possible]
+
+    def by_class(values: Array) -> Named[float]:
+        return by_name(dict(zip(map(str, classes), values.tolist(), strict=True)))
+
+    strength = mixture(None, posterior[possible], strengths)
+    return Classification(probability, by_class(assigned), by_class(posterior), strength)
+
+
+def _filter(prior: NormalGamma, lower: float, upper: float, specimens: int) -> Filter:
+    least_strength = 0 if prior.lognormal else -np.inf
+    low, high = in_standard_units(prior, np.maximum([lower, upper], least_strength)).tolist()
+    return Filter(prior.n, prior.df, lower=low, upper=high, noise=1 / specimens)
+
+
+def _filtered_strength(prior: NormalGamma, passing: Filter) -> Variable:
+    family, _ = definition_of(Variable(None, FilteredValue(passing, own_variance=1.0)))
+    return strength_variable(None, prior, StandardDistribution(family))

@@ -1,4 +1,12 @@
-"""Human errors: how they occur, and how they escape checks. Every rate is the user's to give."""
+"""Human errors, and the checks that they must escape (Rackwitz 1983a, equations 2 and 15 to 22).
+
+    P(occurs) = 1 - exp(-rate X Gamma(time_ratio) tasks)
+    P(found)  = 1 - exp(-kappa effort/reference),   kappa = (sum(size**2) + base Y)/kinds
+
+X and Y are the person factors of the designer and of the checker, and each probability is conditional on them. An error
+remains if it occurs, and each check misses it or leaves it uncorrected. The paper's equation 4 drops the last case,
+which is kept here, since it sets the floor under any amount of checking. Every rate is the user's to give.
+"""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -17,6 +25,8 @@ from ..model.program import checked_operand, simplified
 from ..model.variables import Variable
 from .chances import chance
 
+_MAX_TIME_RATIO = 100  # Gamma(100) is 1e156, and not much more would overflow
+
 
 def person_factors(*names: str, cv: float = 0.3, log_correlation: float = 0.0) -> tuple[Variable, ...]:
     """Lognormal factors of mean 1, for how much a person errs, or how well one checks.
@@ -34,8 +44,10 @@ def person_factors(*names: str, cv: float = 0.3, log_correlation: float = 0.0) -
     -------
     tuple of Variable
     """
-    cv, rho = checks.positive_number("cv", cv), checked_operand("log_correlation", log_correlation, -1, 1, strict=False)
-    return correlate([Lognormal(name, mean=1, cv=cv) for name in names], math.expm1(rho * math.log1p(cv * cv)) / cv**2)
+    cv = checks.positive_number("cv", cv)
+    log_correlation = checked_operand("log_correlation", log_correlation, -1, 1, strict=False)
+    correlation = math.expm1(log_correlation * math.log1p(cv * cv)) / cv**2
+    return correlate([Lognormal(name, mean=1, cv=cv) for name in names], correlation)
 
 
 def _not_negative(name: str, value: Any) -> Any:
@@ -82,20 +94,27 @@ class Check:
     ) -> None:
         sizes: Any = size if isinstance(size, Iterable) else [size]
         squares = sum(checked_operand("size", each, -math.inf) ** 2 for each in sizes)
-        rate = (squares + _not_negative("base", base) * _not_negative("checker", checker)) / checked_operand(
-            "kinds", kinds
-        )
-        self._exposure = rate * _not_negative("effort", effort) / checked_operand("reference", reference)
+        base = _not_negative("base", base)
+        checker = _not_negative("checker", checker)
+        kappa = (squares + base * checker) / checked_operand("kinds", kinds)
+        self._exposure = kappa * _not_negative("effort", effort) / checked_operand("reference", reference)
         self._uncorrected = checked_operand("uncorrected", uncorrected, 0, 1, strict=False)
         self.detection = simplified(-np.expm1(-self._exposure))
 
     def _escape(self, name: str) -> Event:
         missed = chance(np.exp(-self._exposure), f"{name} misses")
-        return (
-            missed
-            if isinstance(self._uncorrected, float) and not self._uncorrected
-            else missed | chance(self._uncorrected, f"{name} is not acted on")
-        )
+        if isinstance(self._uncorrected, float) and not self._uncorrected:
+            return missed
+        return missed | chance(self._uncorrected, f"{name} is not acted on")
+
+
+def _poisson_rate(rate: Operand, person: Operand | None, time_ratio: Operand | None) -> Any:
+    """Errors for each task."""
+    person = 1 if person is None else _not_negative("person", person)
+    pressure = 1
+    if time_ratio is not None:
+        pressure = special().gamma(checked_operand("time_ratio", time_ratio, 0, _MAX_TIME_RATIO))
+    return _not_negative("rate", rate) * person * pressure
 
 
 class HumanError:
@@ -138,20 +157,18 @@ class HumanError:
         time_ratio: Operand | None = None,
         checks: Iterable[Check] | Check = (),
     ) -> None:
-        self.name, self._tasks = new_label(name, optional=False).name, checked_operand("tasks", tasks)
-        if (rate is None) == (probability is None) or (rate is None and not (person is None and time_ratio is None)):
-            raise TypeError("give either rate, with any person and time_ratio, or probability")
-        self._each = None if probability is None else checked_operand("probability", probability, 0, 1)
-        if self._each is None:
-            pressure = 1 if time_ratio is None else special().gamma(checked_operand("time_ratio", time_ratio, 0, 100))
-            self._exposure = (
-                _not_negative("rate", rate)
-                * (1 if person is None else _not_negative("person", person))
-                * pressure
-                * self._tasks
-            )
-        else:
+        self.name = new_label(name, optional=False).name
+        self._tasks = checked_operand("tasks", tasks)
+        # The exposure is -ln P(no error). `_each` is the probability for each task, and None for a Poisson count.
+        if rate is not None and probability is None:
+            self._each = None
+            self._exposure = _poisson_rate(rate, person, time_ratio) * self._tasks
+        elif probability is not None and rate is None and person is None and time_ratio is None:
+            self._each = checked_operand("probability", probability, 0, 1)
             self._exposure = -np.log1p(-self._each) * self._tasks
+        else:
+            raise TypeError("give either rate, with any person and time_ratio, or probability")
+
         searches = [checks] if isinstance(checks, Check) else list(checks)
         if not all(isinstance(check, Check) for check in searches):
             raise TypeError("checks must be a list of Check")
@@ -165,10 +182,9 @@ class HumanError:
     def count_at_least(self, k: int) -> Any:
         """The probability that it is made k times or more: a number, or an expression of what the rate depends on."""
         k = checks.whole_number("k", k, 1)
+        # The tails of the Poisson and the binomial distribution are incomplete gamma and beta functions.
         if self._each is None:
             return simplified(special().gammainc(k, self._exposure))
-        return (
-            0.0
-            if isinstance(self._tasks, float) and k > self._tasks
-            else simplified(special().betainc(k, self._tasks - k + 1, self._each))
-        )
+        if isinstance(self._tasks, float) and k > self._tasks:
+            return 0.0
+        return simplified(special().betainc(k, self._tasks - k + 1, self._each))

@@ -1,14 +1,25 @@
-"""The laws among lots that pass a test, in units where the prior has mean 0 and standard deviation 1.
+"""The filtering effect of compliance control on strength (Rackwitz 1983b, equations 17 to 34).
 
-With w = 1/sigma and V the ratio of the rule's standard deviation to sigma, a lot passes if a standard normal Z is at
-most k = -(limit w + factor V)/g. Given w and V, each probability is bivariate normal; they are then integrated out.
+The units are those of the prior, whose best estimates are a mean of 0 and a standard deviation of 1. Let w = 1/sigma,
+and let V be the standard deviation in the rule over sigma: sqrt(chi2/df) if it is the specimens' own, and otherwise 1.
+Given w and V, the specimens' mean over sigma is normal with the variance g**2 = 1/n + 1/specimens. So a lot passes with
+the probability Phi(k), k = -(limit w + factor V)/g, and
+
+    P(passes)               = E Phi(k)
+    P(X <= x and passes)    = E Phi2(x w/s, k; -1/(n g s))
+    P(sigma <= x, passes)   = E [Phi(k); 1/w <= x]
+
+where s**2 = 1 + 1/n for a strength X, and 1/n for the lot's mean. The means E over w and V are found by quadrature.
+
+The paper has a normal approximation for V, which understates the weak tail; here that is an option. Its equations 32
+and 34 lose the sign of the correlation. The upper limit, for classes of quality, is our addition.
 """
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -18,126 +29,171 @@ from .._numerics.quadrature import log_integrals
 from .._numerics.roots import Line
 from ..kernels.numerical import NumericalDistribution
 
+MIN_LOG_RATE = -690  # about 1e-300: a smaller share of lots cannot be divided by
+_STIRLING_DF = 1e4  # from here lgamma would cancel most digits, and the first term left out of the series is 2e-14
+
+# From the rows of x that are wanted, w and V, to the logarithm of a probability.
+_Conditional: TypeAlias = Callable[[Any, Array, Array], Array]
+
+
+class _Tail(NamedTuple):
+    """Restricts a mean to where sigma, or the specimens' standard deviation V sigma, is above x, or below it."""
+
+    is_upper: bool
+    of_sample: bool
+
 
 def _log_ratio_density(log_ratio: Array, df: float) -> Array:
-    """Of the logarithm of sqrt(chi2/df)."""
+    """ln of the density of ln sqrt(chi2/df), which is the distribution of both ln w and ln V."""
     half = df / 2
-    constant = (
-        half * (math.log(half) - 1) - math.lgamma(half) if df < 1e4 else math.log(half / math.tau) / 2 - 1 / (6 * df)
-    )
+    if df < _STIRLING_DF:
+        constant = half * (math.log(half) - 1) - math.lgamma(half)
+    else:
+        constant = math.log(half / math.tau) / 2 - 1 / (6 * df)
     return math.log(2) + constant + df * log_ratio - half * np.expm1(2 * log_ratio)
 
 
 def _log_difference(larger: Array, smaller: Array) -> Array:
+    """ln(exp(larger) - exp(smaller))"""
     return np.where(larger > -np.inf, larger + np.log(-np.expm1(np.minimum(smaller - larger, 0))), larger)
 
 
 @dataclass(frozen=True)
 class Filter:
-    """Passes lots with lower <= mean - factor * std < upper. `noise` is the variance of that mean over sigma**2."""
+    """Passes the lots whose specimens have lower <= mean - factor * std < upper."""
 
-    n: float
-    df: float
+    n: float  # of the prior
+    df: float  # of the prior
     lower: float
     upper: float
-    noise: float
+    noise: float  # the variance of that statistic about its value for the lot, over sigma**2
     factor: float = 0.0
-    sample_df: float = math.inf  # inf if the rule has the lot's own sigma
+    sample_df: float = math.inf  # of V; inf if the rule has the lot's own sigma
 
     @property
     def g(self) -> float:
         return math.sqrt(1 / self.n + self.noise)
 
-    def _log_passing(self, w: Any, v: Any, h: Any = None, rho: float = 0.0) -> Array:
-        """ln P(the lot passes), or ln P(it passes and another standard normal is at most h)."""
-
-        def below(k: Any, sign: Any) -> Array:
-            return norm_logcdf(sign * k) if h is None else bvn_logcdf(h, sign * k, sign * rho)
-
-        high, low = (-(limit * w + self.factor * v) / self.g for limit in (self.lower, self.upper))
-        if self.upper == math.inf or self.lower == -math.inf:
-            return below(high, 1) if self.upper == math.inf else below(low, -1)
-        # The difference is taken on the side where both terms are small.
-        sign = np.where(low + high > (0 if h is None else 2 * rho * np.minimum(h, 0)), -1.0, 1.0)
-        return _log_difference(below(np.where(sign > 0, high, low), sign), below(np.where(sign > 0, low, high), sign))
-
-    def _mean_over_spreads(
-        self, f: Callable[[Any, Any, Any], Array], x: Array, side: int = 0, of_sample: bool = False
-    ) -> Array:
-        """ln E exp(f(rows, w, V)) for each x, which is the rough size of sigma that matters.
-
-        With a side, only where 1/w, or V/w, is above x (1) or below it (-1).
-        """
-        dfs = self.df, self.sample_df
-        free, starts = [k for k, df in enumerate(dfs) if df < math.inf], -np.log(np.hypot(1, x / math.sqrt(self.df)))
-
-        def integrand(rows: Any, t: Array) -> Array:
-            logs: list[Any] = [0.0, 0.0]
-            total: Any = np.zeros(t.shape[1:])
-            for k, own in zip(free, t, strict=True):
-                scale = (2 * dfs[k]) ** -0.5
-                if side and k == of_sample:
-                    # Softplus maps the line to the half beyond the bound.
-                    log_spread = np.log(x[rows, None]) + side * scale * np.logaddexp(0, own)
-                    logs[k], total = logs[0] + log_spread if k else -log_spread, total - np.logaddexp(0, -own)
-                else:
-                    logs[k] = scale * own + (0 if k else starts[rows, None])
-                total = total + math.log(scale) + _log_ratio_density(logs[k], dfs[k])
-            return total + f(rows, np.exp(logs[0]), np.exp(logs[1]))
-
-        return log_integrals(integrand, len(x), len(free))
-
     @cached_property
     def log_rate(self) -> float:
-        return min(0.0, float(self._mean_over_spreads(lambda _, w, v: self._log_passing(w, v), np.zeros(1))[0]))
+        """ln P(passes)"""
+        (log_rate,) = self.log_mean(lambda _, w, v: self.log_passing(w, v), np.zeros(1))
+        return min(0.0, float(log_rate))
 
     def log_rates(self, limits: Array) -> Array:
-        """For other lower limits."""
-        return self._mean_over_spreads(
-            lambda rows, w, v: norm_logcdf(-(limits[rows, None] * w + self.factor * v) / self.g), limits
-        )
+        """ln P(passes) for each of these lower limits, and no upper one."""
+        return self.log_mean(lambda rows, w, v: norm_logcdf(self._k(limits[rows, None], w, v)), limits)
 
     def checked(self) -> "Filter":
-        if not self.log_rate > -690:
+        if not self.log_rate > MIN_LOG_RATE:
             raise ValueError("practically no lot passes this rule; check its limit and its units")
         return self
 
+    def _k(self, limit: float | Array, w: Array, v: Array) -> Array:
+        return -(limit * w + self.factor * v) / self.g
+
+    def log_passing(self, w: Array, v: Array, h: Array | None = None, rho: float = 0.0) -> Array:
+        """ln P(k_upper < Z <= k_lower) for a standard normal Z; and, if h is given, Y <= h at the correlation rho."""
+
+        def log_below(k: Array, sign: Any) -> Array:
+            """Of sign Z <= sign k."""
+            return norm_logcdf(sign * k) if h is None else bvn_logcdf(h, sign * k, sign * rho)
+
+        high = self._k(self.lower, w, v)
+        low = self._k(self.upper, w, v)
+        if self.upper == math.inf:
+            return log_below(high, 1)
+        if self.lower == -math.inf:
+            return log_below(low, -1)
+        # The difference is taken on the side of the center of Z where both terms are small.
+        center = 0 if h is None else rho * np.minimum(h, 0)
+        is_above = low + high > 2 * center
+        sign = np.where(is_above, -1.0, 1.0)
+        larger = log_below(np.where(is_above, low, high), sign)
+        smaller = log_below(np.where(is_above, high, low), sign)
+        return _log_difference(larger, smaller)
+
+    def log_mean(self, conditional: _Conditional, x: Array, tail: _Tail | None = None) -> Array:
+        """ln E exp(conditional(rows, w, V)), for each x. Without a tail, x is just the size of sigma that matters.
+
+        The integral is over ln w and ln V, where they are uncertain, each in units of its rough standard deviation.
+        """
+        # Where w peaks given one value at x.
+        log_w_peaks = -np.log(np.hypot(1, x / math.sqrt(self.df)))
+        has_w = self.df < math.inf
+        has_v = self.sample_df < math.inf
+
+        def beyond_x(rows: Any, t: Array, scale: float) -> tuple[Array, Array]:
+            """The logarithm of a spread in the tail, and ln of the slope of the softplus that maps t there."""
+            side = 1 if tail and tail.is_upper else -1
+            return np.log(x[rows, None]) + side * scale * np.logaddexp(0, t), -np.logaddexp(0, -t)
+
+        def integrand(rows: Any, t: Array) -> Array:
+            log_w: Any = 0.0
+            log_v: Any = 0.0
+            log_weight = np.zeros(t.shape[1:])
+            if has_w:
+                scale = (2 * self.df) ** -0.5
+                if tail and not tail.of_sample:
+                    log_sigma, log_slope = beyond_x(rows, t[0], scale)
+                    log_w = -log_sigma
+                    log_weight = log_weight + log_slope
+                else:
+                    log_w = scale * t[0] + log_w_peaks[rows, None]
+                log_weight = log_weight + math.log(scale) + _log_ratio_density(log_w, self.df)
+            if has_v:
+                scale = (2 * self.sample_df) ** -0.5
+                if tail and tail.of_sample:
+                    log_sample_std, log_slope = beyond_x(rows, t[-1], scale)
+                    log_v = log_w + log_sample_std
+                    log_weight = log_weight + log_slope
+                else:
+                    log_v = scale * t[-1]
+                log_weight = log_weight + math.log(scale) + _log_ratio_density(log_v, self.sample_df)
+            return log_weight + conditional(rows, np.exp(log_w), np.exp(log_v))
+
+        # It warns of an integral that does not settle.
+        return log_integrals(integrand, len(x), has_w + has_v)
+
 
 class FilteredValue(NumericalDistribution):
-    """The lot's mean plus `own` times sigma times a standard normal: 1 for a strength, and 0 for the mean."""
+    """Among the lots that pass: a strength, if `own_variance` is 1; the lot's mean, if it is 0."""
 
-    def __init__(self, passing: Filter, own: float) -> None:
-        self.passing, self.spread = passing.checked(), math.sqrt(own + 1 / passing.n)
-        self.rho = -1 / (passing.n * passing.g * self.spread)
-        nearest = min(max(0.0, passing.lower + passing.factor), passing.upper + passing.factor)
-        self.line = Line(-math.inf, math.inf, nearest / (passing.n * passing.g**2), 2 * self.spread)
+    def __init__(self, passing: Filter, own_variance: float) -> None:
+        self.passing = passing.checked()
+        self.s = math.sqrt(own_variance + 1 / passing.n)
+        self.rho = -1 / (passing.n * passing.g * self.s)
         self.is_costly = min(passing.df, passing.sample_df) < math.inf
+        # The rough center is the regression of the value on the likeliest mean of specimens that pass.
+        likeliest = min(max(0.0, passing.lower + passing.factor), passing.upper + passing.factor)
+        self.line = Line(-math.inf, math.inf, center=likeliest / (passing.n * passing.g**2), spread=2 * self.s)
 
     def log_tail(self, x: Array, upper: bool) -> Array:
-        sign, passing = -1 if upper else 1, self.passing
+        sign = -1 if upper else 1
 
-        def joint(rows: Any, w: Any, v: Any) -> Array:
-            return passing._log_passing(w, v, sign / self.spread * x[rows, None] * w, sign * self.rho)
+        def log_joint(rows: Any, w: Array, v: Array) -> Array:
+            return self.passing.log_passing(w, v, h=sign / self.s * x[rows, None] * w, rho=sign * self.rho)
 
-        return passing._mean_over_spreads(joint, x / self.spread) - passing.log_rate
+        return self.passing.log_mean(log_joint, x / self.s) - self.passing.log_rate
 
     @property
     def moments(self) -> tuple[float, float]:
+        """Like Student's distribution, it has none with one degree of freedom or less."""
         return super().moments if self.passing.df > 1 else (math.nan, math.inf)
 
 
 class FilteredSpread(NumericalDistribution):
-    """The lot's sigma, or the standard deviation that the rule saw."""
+    """Among the lots that pass: sigma, or the standard deviation of the specimens."""
 
     is_costly = True
 
     def __init__(self, passing: Filter, of_sample: bool) -> None:
-        self.passing, self.of_sample = passing.checked(), of_sample
-        self.line = Line(0.0, math.inf, 1.0, math.sqrt(2 / passing.df + 2 * of_sample / passing.sample_df))
+        self.passing = passing.checked()
+        self.of_sample = of_sample
+        rough_spread = math.sqrt(2 / passing.df + 2 * of_sample / passing.sample_df)
+        self.line = Line(0.0, math.inf, center=1.0, spread=rough_spread)
 
     def log_tail(self, x: Array, upper: bool) -> Array:
-        passing, side = self.passing, 1 if upper else -1
-        return (
-            passing._mean_over_spreads(lambda _, w, v: passing._log_passing(w, v), x, side, self.of_sample)
-            - passing.log_rate
-        )
+        passing = self.passing
+        log_joint = passing.log_mean(lambda _, w, v: passing.log_passing(w, v), x, _Tail(upper, self.of_sample))
+        return log_joint - passing.log_rate

@@ -1,31 +1,81 @@
-"""Populations of lots, with or without control, as variables of a model."""
+"""Populations of lots, with or without compliance control, as variables of a model (Rackwitz 1983b).
+
+Strength, or its logarithm, is normal within a lot, and the lot's mean and sigma are random. The distribution of one
+strength over all lots is the predictive distribution. `filtering` gives it under control, and `rosenblatt` gives the
+joint distribution of several strengths from one lot.
+"""
 
 import math
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks as checks
 from .._checks import Array
-from .._core.special import norm_logcdf, norm_ppf_log
 from ..model.derived import Exponentiated
 from ..model.distributions import Lognormal, Normal
-from ..model.expressions import Expression, Operand, call
-from ..model.families import Family, GammaFamily, StudentFamily, special
+from ..model.expressions import Operand, call
+from ..model.families import Family
 from ..model.functions import Function
 from ..model.graph import new_label
 from ..model.tabulated import Parametric
-from ..model.variables import Variable, of_family, standard_normal
-from .acceptance import AcceptanceRule
+from ..model.variables import Variable, of_family
+from .acceptance import AcceptanceRule, Settings, current_settings
 from .filtering import Filter, FilteredSpread, FilteredValue
-
-if TYPE_CHECKING:
-    from .normal_gamma import NormalGamma
+from .rosenblatt import Control, StandardLot, accepted_lot
 
 MAX_STRENGTHS = 100_000
+_STEP_FACTOR = 25  # a share of lots comes from quadrature, not to the last digit, so differences take longer steps
+
+
+class Prior(Protocol):
+    """The parameters of a normal-gamma distribution."""
+
+    @property
+    def mean(self) -> float: ...
+    @property
+    def n(self) -> float: ...
+    @property
+    def std(self) -> float: ...
+    @property
+    def df(self) -> float: ...
+    @property
+    def lognormal(self) -> bool: ...
+
+
+AnyPrior = TypeVar("AnyPrior", bound=Prior)
+
+
+def proper(prior: AnyPrior) -> AnyPrior:
+    if not (prior.n and prior.df):
+        unknown = "spread" if prior.n else "mean"
+        raise ValueError(f"nothing is known yet of the {unknown}; update the distribution with tests")
+    return prior
+
+
+def in_standard_units(prior: Prior, strength: Any) -> Any:
+    with np.errstate(all="ignore"):  # a lognormal strength of 0 is -inf
+        return ((np.log(strength) if prior.lognormal else strength) - prior.mean) / prior.std
+
+
+class StandardDistribution(NamedTuple):
+    """In the prior's standard units."""
+
+    family: Family
+    shapes: tuple[Operand, ...] = ()
+    scale: float = 1.0
+
+
+def strength_variable(name: str | None, prior: Prior, standard: StandardDistribution) -> Variable:
+    """In the unit of strength."""
+    scale = prior.std * standard.scale
+    if not prior.lognormal:
+        return of_family(name, standard.family, (prior.mean, scale, *standard.shapes))
+    family = Exponentiated(standard.family, has_moments=prior.df == math.inf)
+    return of_family(name, family, (0.0, math.exp(prior.mean), scale, *standard.shapes))
 
 
 class Lot(NamedTuple):
@@ -48,34 +98,25 @@ class Population:
     """What `NormalGamma` and `AcceptedLots` share. Subclasses work in the prior's standard units."""
 
     @property
-    def _prior(self) -> "NormalGamma":
+    def _prior(self) -> Prior:
         raise NotImplementedError
 
-    def _value(self, own: float) -> tuple[Family, float, tuple[Operand, ...]]:
-        """The family, the scale and the shapes of the lot's mean plus `own` times a strength's deviation from it."""
+    def _value_distribution(self, own_variance: float) -> StandardDistribution:
+        """Of a strength, if its variance within the lot counts 1 times; of the lot's mean, if 0 times."""
         raise NotImplementedError
 
-    def _spread(self) -> tuple[Family, tuple[Operand, ...]]:
+    def _sigma_distribution(self) -> StandardDistribution:
         raise NotImplementedError
 
-    def _chain(self, name: str) -> tuple[Operand, Operand]:
-        """The mean and sigma of one lot."""
+    def _standard_lot(self, name: str) -> StandardLot:
         raise NotImplementedError
-
-    def _variable(self, name: str | None, own: float, exponentiated: bool) -> Variable:
-        prior = self._prior
-        family, scale, shapes = self._value(own)
-        if not exponentiated:
-            return of_family(name, family, (prior.mean, prior.std * scale, *shapes))
-        family = Exponentiated(family, has_moments=prior.df == math.inf)
-        return of_family(name, family, (0.0, math.exp(prior.mean), prior.std * scale, *shapes))
 
     def strength(self, name: str | None = None) -> Variable:
         """The predictive strength of one specimen from a random lot. Each call gives one from another lot.
 
         If it is lognormal and sigma is uncertain, it has fractiles but no finite mean.
         """
-        return self._variable(name, 1.0, self._prior.lognormal)
+        return strength_variable(name, self._prior, self._value_distribution(own_variance=1.0))
 
     def fractile(self, p: ArrayLike = 0.05) -> Any:
         """The strength that is undercut with probability p; by default, the characteristic value."""
@@ -87,14 +128,15 @@ class Population:
         """The mean of a random lot, by itself; that of the logarithms, for lognormal strength."""
         if self._prior.n == math.inf:
             raise ValueError(f"the mean is known: it is {self._prior.mean:g} in every lot")
-        return self._variable(name, 0.0, False)
+        family, shapes, scale = self._value_distribution(own_variance=0.0)
+        return of_family(name, family, (self._prior.mean, self._prior.std * scale, *shapes))
 
     def lot_std(self, name: str | None = None) -> Variable:
         """The standard deviation in a random lot, by itself; that of the logarithms, for lognormal strength."""
         if self._prior.df == math.inf:
             raise ValueError(f"the standard deviation is known: it is {self._prior.std:g} in every lot")
-        family, shapes = self._spread()
-        return of_family(name, family, (0.0, self._prior.std, *shapes))
+        family, shapes, scale = self._sigma_distribution()
+        return of_family(name, family, (0.0, self._prior.std * scale, *shapes))
 
     def lot(self, name: str, count: int) -> Lot:
         """Several strengths from one random lot.
@@ -113,57 +155,16 @@ class Population:
         prior = self._prior
         if checks.whole_number("count", count, 0) > MAX_STRENGTHS:
             raise ValueError(f"count is {count:,}, and the limit is {MAX_STRENGTHS:,}")
-        shift, ratio = self._chain(str(new_label(name, optional=False).name))
-        mean, std = prior.mean + prior.std * shift, prior.std * ratio
-        make = (
-            partial(Lognormal, log_mean=mean, log_std=std) if prior.lognormal else partial(Normal, mean=mean, std=std)
-        )
-        return Lot(mean, std, tuple(make(f"{name}{k}") for k in range(1, count + 1)))
+        standard = self._standard_lot(str(new_label(name, optional=False).name))
+        mean = prior.mean + prior.std * standard.mean
+        std = prior.std * standard.sigma
+        names = [f"{name}{k}" for k in range(1, count + 1)]
+        if prior.lognormal:
+            return Lot(mean, std, tuple(Lognormal(each, log_mean=mean, log_std=std) for each in names))
+        return Lot(mean, std, tuple(Normal(each, mean=mean, std=std) for each in names))
 
 
-def noise(name: str) -> Expression:
-    return standard_normal(new_label(name))
-
-
-class SpreadFamily(Family):
-    """sqrt(df/chi2), with df for its shape."""
-
-    support, _gamma = (0.0, math.inf), GammaFamily()
-
-    def from_normal(self, z: Any, *shapes: Any) -> Any:
-        return np.sqrt(shapes[0] / 2 / self._gamma.from_normal(-z, shapes[0] / 2))
-
-    def to_normal(self, t: Array, *shapes: float) -> Array:
-        return -self._gamma.to_normal(shapes[0] / (2 * t * t), shapes[0] / 2)
-
-    def log_density(self, t: Array, *shapes: float) -> Array:
-        return self._gamma.log_density(shapes[0] / (2 * t * t), shapes[0] / 2) + np.log(shapes[0] / t**3)
-
-    def moments(self, *shapes: Any) -> tuple[Any, Any]:
-        df = shapes[0]
-        mean = math.sqrt(df / 2) * special().poch(df / 2, -0.5) if df > 1 else math.inf
-        return mean, math.sqrt(df / (df - 2) - mean**2) if df > 2 else math.inf
-
-
-class _Rate(Function):
-    name, bounds = "share of lots", (0.0, 1.0)
-
-    def __init__(self, lots: "AcceptedLots", rejected: bool) -> None:
-        self.lots, self.rejected = lots, rejected
-
-    def values(self, x: Array) -> Array:
-        try:
-            passing = self.lots._filter(*x[:, 0].tolist())
-        except ValueError:
-            return np.full(x.shape[1], np.nan)
-        chosen = replace(passing, lower=-math.inf, upper=passing.lower) if self.rejected else passing
-        return np.full(x.shape[1], math.exp(chosen.log_rate))
-
-    def scales(self, x: Array) -> Array:
-        return 25 * super().scales(x)
-
-
-class AcceptedLots(Population):
+class AcceptedLots(Population, Generic[AnyPrior]):
     """The lots that pass a rule; those that fail are taken to be removed. `NormalGamma.accepted` makes it.
 
     Attributes
@@ -172,16 +173,16 @@ class AcceptedLots(Population):
     rule : AcceptanceRule
     """
 
-    def __init__(self, prior: "NormalGamma", rule: AcceptanceRule) -> None:
+    def __init__(self, prior: AnyPrior, rule: AcceptanceRule) -> None:
         if not isinstance(rule, AcceptanceRule):
             raise TypeError(f"rule must be an AcceptanceRule, not {type(rule).__name__}")
-        self.prior, self.rule = prior._prior, rule
-        self._shapes = tuple(each for each in rule._settings if isinstance(each, Expression))
-        self._families: dict[Any, Family] = {}
-        numbers = zip(rule._numbers(), rule._settings, strict=True)
+        self.prior = proper(prior)
+        self.rule = rule
+        self._families: dict[tuple[type, float], Family] = {}  # kept, since each holds its tables of quantiles
+        settings = current_settings(rule)
         if prior.lognormal:
-            checks.positive_number("limit", rule._numbers()[0])
-        self._filter(*(number for number, each in numbers if isinstance(each, Expression))).checked()
+            checks.positive_number("limit", settings.limit)
+        self._filter(settings).checked()
 
     def __repr__(self) -> str:
         return f"{self.prior!r}.accepted({self.rule!r})"
@@ -189,64 +190,78 @@ class AcceptedLots(Population):
     def __reduce__(self) -> tuple[Any, ...]:
         return AcceptedLots, (self.prior, self.rule)
 
-    @property
-    def _prior(self) -> "NormalGamma":
-        return self.prior
-
-    def _filter(self, *values: float) -> Filter:
-        given = iter(values)
-        limit, *rest = (next(given) if isinstance(each, Expression) else each for each in self.rule._settings)
-        return self.rule._filter(self.prior.n, self.prior.df, float(self.prior._standard(limit)), *rest)
-
-    def _law(self, kind: Any, setting: Any, *values: float) -> Any:
-        return kind(self._filter(*values), setting)
-
-    def _family(self, kind: Any, setting: Any) -> Family:
-        support = (0.0, math.inf) if kind is FilteredSpread else Family.support
-        return self._families.setdefault((kind, setting), Parametric(partial(self._law, kind, setting), support))
-
-    def _rate(self, rejected: bool) -> Any:
-        rate = _Rate(self, rejected)
-        return call(rate, *self._shapes) if self._shapes else float(rate.values(np.empty((0, 1)))[0])
-
     @cached_property
     def acceptance(self) -> Any:
         """The share of lots that pass: a number, or an expression if the rule has a parameter."""
-        return self._rate(False)
+        return self._share(rejected=False)
 
     @cached_property
     def rejection(self) -> Any:
         """The share that fail, accurate however small. As an expression it can be part of a cost."""
-        return self._rate(True)
+        return self._share(rejected=True)
 
-    def _value(self, own: float) -> tuple[Family, float, tuple[Operand, ...]]:
-        return self._family(FilteredValue, own), 1.0, self._shapes
+    def _share(self, *, rejected: bool) -> Any:
+        share = _ShareOfLots(self, rejected)
+        if self.rule._expressions:
+            return call(share, *self.rule._expressions)
+        return float(share.values(np.empty((0, 1)))[0])
 
-    def _spread(self) -> tuple[Family, tuple[Operand, ...]]:
-        return self._family(FilteredSpread, False), self._shapes
+    @property
+    def _prior(self) -> Prior:
+        return self.prior
 
-    def _chain(self, name: str) -> tuple[Operand, Operand]:
-        """The specimens' statistics come first. Acceptance truncates their mean, and the rest is Bayes' update."""
-        prior, rule = self.prior, self.rule
-        variance = rule._noise(rule.specimens, rule.factor)
-        g = np.sqrt(1 / prior.n + variance)
-        seen: Any = 1.0
-        if rule._is_sampled or prior.df < math.inf:
-            label = f"{name}.sample_std" if rule._is_sampled else f"{name}.std"
-            seen = self._family(FilteredSpread, rule._is_sampled).from_normal(noise(label), *self._shapes)
-        bound, above = (
-            (prior._standard(rule.limit) + rule.factor * seen) / g,
-            norm_logcdf(-noise(f"{name}.sample_mean")),
+    def _filter(self, settings: Settings) -> Filter:
+        limit = float(in_standard_units(self.prior, settings.limit))
+        return self.rule._filter(settings._replace(limit=limit), n=self.prior.n, df=self.prior.df)
+
+    def _family(self, kind: type, option: float) -> Family:
+        """Of the distributions kind(filter, option). Its shapes are the rule's settings that depend on parameters."""
+        support = (0.0, math.inf) if kind is FilteredSpread else Family.support
+        family = Parametric(partial(self._distribution, kind, option), support)
+        return self._families.setdefault((kind, option), family)
+
+    def _distribution(self, kind: type, option: float, *shapes: float) -> Any:
+        return kind(self._filter(self.rule._settings(*shapes)), option)
+
+    def _value_distribution(self, own_variance: float) -> StandardDistribution:
+        return StandardDistribution(self._family(FilteredValue, own_variance), self.rule._expressions)
+
+    def _sigma_distribution(self) -> StandardDistribution:
+        return StandardDistribution(self._family(FilteredSpread, False), self.rule._expressions)
+
+    def _standard_lot(self, name: str) -> StandardLot:
+        rule = self.rule
+        control = Control(
+            limit=in_standard_units(self.prior, rule.limit),
+            specimens=rule.specimens,
+            factor=rule.factor,
+            noise=rule._noise(rule.specimens, rule.factor),
+            has_sample_std=rule._has_sample_std,
+            std_family=self._family(FilteredSpread, rule._has_sample_std),
+            std_shapes=rule._expressions,
         )
-        if rule._is_sampled and prior.df < math.inf:
-            df = prior.df + rule.specimens - 1
-            scale = np.sqrt((prior.df + (rule.specimens - 1) * seen * seen) / df)
-            t = StudentFamily().from_normal(-norm_ppf_log(above + np.log(special().stdtr(df, -bound / scale))), df)
-            sigma = scale * np.sqrt((df + t * t) / (df + 1)) * SpreadFamily().from_normal(noise(f"{name}.std"), df + 1)
-            t = scale * t
-        else:
-            sigma = 1.0 if rule._is_sampled else seen
-            t = -sigma * norm_ppf_log(above + norm_logcdf(-bound / sigma))
-        if prior.n == math.inf:
-            return 0.0, sigma
-        return (t / prior.n + sigma * np.sqrt(variance / prior.n) * noise(f"{name}.mean")) / g, sigma
+        return accepted_lot(name, control, n=self.prior.n, df=self.prior.df)
+
+
+class _ShareOfLots(Function):
+    """That pass, or that fail, as a function of the rule's settings that depend on parameters."""
+
+    name = "share of lots"
+    bounds = (0.0, 1.0)
+
+    def __init__(self, lots: AcceptedLots[Any], rejected: bool) -> None:
+        self.lots = lots
+        self.rejected = rejected
+
+    def values(self, x: Array) -> Array:
+        """Settings are not random, so every point has the same."""
+        try:
+            passing = self.lots._filter(self.lots.rule._settings(*x[:, 0].tolist()))
+        except ValueError:
+            # Like any other function outside its domain. The analyses refuse NaN, and a search backs away from it.
+            return np.full(x.shape[1], np.nan)
+        chosen = replace(passing, lower=-math.inf, upper=passing.lower) if self.rejected else passing
+        return np.full(x.shape[1], math.exp(chosen.log_rate))
+
+    def scales(self, x: Array) -> Array:
+        return _STEP_FACTOR * super().scales(x)

@@ -1,4 +1,15 @@
-"""The conjugate law of the mean and the standard deviation of lots."""
+"""The normal-gamma distribution of the mean and sigma of lots (Raiffa and Schlaifer 1969; Rackwitz 1983b).
+
+It is the conjugate prior of normal strength. Tests with the statistics (count, mean, std) turn (m, n, s, df) into
+
+    n' = n + count
+    m' = (n m + count mean)/n'
+    df' = df + count, less 1 if n = 0
+    df' s'**2 = df s**2 + (count - 1) std**2 + (n count/n') (mean - m)**2
+
+and a further strength is m + s sqrt(1 + 1/n) T, with T Student's of df degrees of freedom. These are Rackwitz's
+equations 3 to 6 and 15, and `fit` has his 7 to 10. Sums of squares are centered here, since his would cancel.
+"""
 
 import math
 from collections.abc import Iterable
@@ -9,12 +20,17 @@ import numpy as np
 
 from .. import _checks as checks
 from .._checks import Array
-from ..model.expressions import Operand
-from ..model.families import Family, NormalFamily, StudentFamily, special
+from ..model.families import NormalFamily, StudentFamily, special
 from .acceptance import AcceptanceRule
-from .lots import AcceptedLots, Population, SpreadFamily, noise
+from .lots import AcceptedLots, Population, Prior, StandardDistribution, proper
+from .rosenblatt import SpreadFamily, StandardLot, free_lot
 
 _WIDEST_LOG_STD = 2.5  # a factor of 12: no strength scatters so
+_MAX_LOG_MEAN = 300  # the square of such a strength is still a float
+_MAX_LOG_SHIFT = 3  # tests a factor of 20 from the prior, and also...
+_MAX_SIGMAS = 10  # ...this many sigmas from it, are in other units
+_ROUNDING = 1e-14  # a relative scatter below this is none
+_SMALL_GAP = 1e-7  # below it df = 1/gap to seven digits, and the equation for df would cancel as many
 
 
 def _observations(name: str, data: Any, least: int, lognormal: bool) -> Array:
@@ -22,9 +38,31 @@ def _observations(name: str, data: Any, least: int, lognormal: bool) -> Array:
     return np.log(values) if lognormal else values
 
 
+def _labelled(lots: Any) -> Iterable[tuple[Any, Any]]:
+    if hasattr(lots, "ngroups"):  # grouped by pandas
+        return lots
+    return lots.items() if hasattr(lots, "items") else enumerate(lots)
+
+
+def _fitted_df(gap: float) -> float:
+    """The root of ln(df/2) - digamma(df/2) = gap, which lies between 1/gap and 2/gap."""
+    if gap < _ROUNDING:
+        return math.inf
+    least = 1 / gap
+    if gap <= _SMALL_GAP:
+        return least
+    from scipy.optimize import brentq
+
+    def excess(df: float) -> float:
+        return math.log(df / 2) - special().digamma(df / 2) - gap
+
+    # The bracket is a little wider, for rounding.
+    return brentq(excess, 0.9 * least, 2.1 * least, xtol=_ROUNDING)
+
+
 @dataclass(frozen=True)
 class NormalGamma(Population):
-    """What is known about lots whose strength is normal within each: the normal-gamma law.
+    """What is known about lots whose strength is normal within each: the normal-gamma distribution.
 
     1/sigma**2 is gamma distributed, and given sigma, a lot's mean is normal with the variance sigma**2/n.
 
@@ -34,7 +72,7 @@ class NormalGamma(Population):
         The best estimates of a lot's mean and sigma; of the logarithm of strength, if it is lognormal.
     n, df : float
         The numbers of specimens, and of degrees of freedom, that these are worth. They need not be whole. inf means
-        that the value is known, and 0 that nothing is, until the law is updated.
+        that the value is known, and 0 that nothing is, until the distribution is updated.
     lognormal : bool
     """
 
@@ -51,7 +89,7 @@ class NormalGamma(Population):
             numbers[name] = checks.real_number(name, getattr(self, name), infinite=True)
             if numbers[name] < 0:
                 raise ValueError(f"{name} is {numbers[name]:g}; it cannot be negative")
-        if self.lognormal and (abs(self.mean) > 300 or numbers["std"] > _WIDEST_LOG_STD):
+        if self.lognormal and (abs(self.mean) > _MAX_LOG_MEAN or numbers["std"] > _WIDEST_LOG_STD):
             raise ValueError(
                 f"mean is {self.mean:g} and std {self.std:g}; for lognormal strength give those of its logarithm"
             )
@@ -60,7 +98,7 @@ class NormalGamma(Population):
 
     @classmethod
     def from_tests(cls, data: Any, *, std: float | None = None, lognormal: bool = False) -> "NormalGamma":
-        """The law from test results alone.
+        """The distribution from test results alone.
 
         Parameters
         ----------
@@ -74,14 +112,18 @@ class NormalGamma(Population):
         -------
         NormalGamma
         """
-        prior = cls(mean=0, n=0, std=1 if std is None else std, df=0 if std is None else math.inf, lognormal=lognormal)
-        return prior.updated(checks.measurements("data", data, 2 if std is None else 1, positive=lognormal))
+        if std is None:
+            prior = cls(mean=0, n=0, std=1, df=0, lognormal=lognormal)
+        else:
+            prior = cls(mean=0, n=0, std=std, df=math.inf, lognormal=lognormal)
+        fewest = 2 if std is None else 1
+        return prior.updated(checks.measurements("data", data, fewest, positive=lognormal))
 
     @classmethod
     def fit(
         cls, lots: Iterable[Any] | None = None, *, means: Any = None, stds: Any = None, lognormal: bool = False
     ) -> "NormalGamma":
-        """The law of greatest likelihood for past lots. It takes their statistics as exact, so they should be large.
+        """The maximum-likelihood fit to past lots. It takes their statistics as exact, so they should be large.
 
         Parameters
         ----------
@@ -98,28 +140,30 @@ class NormalGamma(Population):
         if (lots is None) == (means is None) or (means is None) != (stds is None):
             raise TypeError("give either lots, or means and stds")
         if lots is not None:
-            named: Any = lots if hasattr(lots, "ngroups") else getattr(lots, "items", lambda: enumerate(lots))()
-            samples = [_observations(f"lot {label}", lot, 2, lognormal) for label, lot in named]
-            means, stds = [lot.mean() for lot in samples], [lot.std(ddof=1) for lot in samples]
-        m, s = checks.measurements("means", means, 2), checks.measurements("stds", stds, 2, positive=True)
-        if len(m) != len(s):
-            raise ValueError(f"there are {len(m)} means but {len(s)} stds")
-        h = (s[0] / s) ** 2
-        mean = m[0] + h @ (m - m[0]) / h.sum()
-        scatter, gap = np.mean(((m - mean) / s) ** 2), math.log(h.mean()) - np.log(h).mean()
-        df = math.inf if gap < 1e-14 else 1 / gap
-        if gap > 1e-7:
-            from scipy.optimize import brentq
+            samples = [_observations(f"lot {label}", lot, 2, lognormal) for label, lot in _labelled(lots)]
+            means = [lot.mean() for lot in samples]
+            stds = [lot.std(ddof=1) for lot in samples]
+        means = checks.measurements("means", means, 2)
+        stds = checks.measurements("stds", stds, 2, positive=True)
+        if len(means) != len(stds):
+            raise ValueError(f"there are {len(means)} means but {len(stds)} stds")
 
-            df = brentq(lambda x: math.log(x / 2) - special().digamma(x / 2) - gap, 0.9 * df, 2.1 * df, xtol=1e-14)
+        # Precisions and means are taken against the first lot's, so that equal lots give exact zeros.
+        precisions = (stds[0] / stds) ** 2
+        mean = means[0] + precisions @ (means - means[0]) / precisions.sum()
+        scatter = np.mean(((means - mean) / stds) ** 2)
         return cls(
-            mean=mean, n=1 / scatter if scatter else math.inf, std=s[0] / h.mean() ** 0.5, df=df, lognormal=lognormal
+            mean=mean,
+            n=1 / scatter if scatter else math.inf,
+            std=stds[0] / precisions.mean() ** 0.5,
+            df=_fitted_df(math.log(precisions.mean()) - np.log(precisions).mean()),
+            lognormal=lognormal,
         )
 
     def updated(
         self, data: Any = None, *, mean: float | None = None, std: float | None = None, count: int | None = None
     ) -> "NormalGamma":
-        """The law of one lot after tests on it.
+        """The distribution of one lot after tests on it.
 
         Parameters
         ----------
@@ -137,49 +181,48 @@ class NormalGamma(Population):
         if data is not None:
             values = _observations("data", data, 0, self.lognormal)
             count = len(values)
-            mean, std = (values.mean(), values.std(ddof=min(1, count - 1))) if count else (0, 0)
-        count, mean = checks.whole_number("count", count, 0), checks.real_number("mean", mean)
+            mean = values.mean() if count else 0
+            std = values.std(ddof=1) if count > 1 else 0
+        count = checks.whole_number("count", count, 0)
+        mean = checks.real_number("mean", mean)
         if not count:
             return self
         if count > 1 and checks.real_number("std", std) < 0:
             raise ValueError(f"std is {std}; it cannot be negative")
-        if self.lognormal and self.n and abs(mean - self.mean) > max(3, 10 * self.std):
+        if self.lognormal and self.n and abs(mean - self.mean) > max(_MAX_LOG_SHIFT, _MAX_SIGMAS * self.std):
             raise ValueError(
                 f"the tests' logarithms have the mean {mean:g}, and the prior's {self.mean:g}; check the units, and "
                 "that mean and std are those of logarithms"
             )
-        share, df = count / (self.n + count), self.df + count - (self.n == 0)
+
+        share = count / (self.n + count)  # of the tests, in what is known of the mean
+        df = self.df + count - (self.n == 0)
         spread = self.std
         if 0 < df < math.inf:
             squares = (count - 1) * (std or 0) ** 2 + count * (1 - share) * (mean - self.mean) ** 2
             spread = math.sqrt((self.df * self.std**2 + squares) / df)
-        if spread <= 1e-14 * abs(mean):
+        if spread <= _ROUNDING * abs(mean):
             raise ValueError(
                 "all the results are equal, so they say nothing of sigma; give std=, or start from a prior"
             )
         return replace(self, mean=self.mean + share * (mean - self.mean), n=self.n + count, std=spread, df=df)
 
-    def accepted(self, rule: AcceptanceRule) -> AcceptedLots:
+    def accepted(self, rule: AcceptanceRule) -> AcceptedLots["NormalGamma"]:
         """The lots that pass a rule. Update with any other tests first: the result is not normal-gamma."""
         return AcceptedLots(self, rule)
 
     @property
-    def _prior(self) -> "NormalGamma":
-        if not (self.n and self.df):
-            raise ValueError(f"nothing is known yet of the {'spread' if self.n else 'mean'}; update the law with tests")
-        return self
+    def _prior(self) -> Prior:
+        return proper(self)
 
-    def _standard(self, strength: Any) -> Any:
-        with np.errstate(all="ignore"):
-            return ((np.log(strength) if self.lognormal else strength) - self.mean) / self.std
+    def _value_distribution(self, own_variance: float) -> StandardDistribution:
+        scale = math.sqrt(own_variance + 1 / proper(self).n)
+        if self.df == math.inf:
+            return StandardDistribution(NormalFamily(), scale=scale)
+        return StandardDistribution(StudentFamily(), (self.df,), scale)
 
-    def _value(self, own: float) -> tuple[Family, float, tuple[Operand, ...]]:
-        scale = math.sqrt(own + 1 / self.n)
-        return (NormalFamily(), scale, ()) if self.df == math.inf else (StudentFamily(), scale, (self.df,))
+    def _sigma_distribution(self) -> StandardDistribution:
+        return StandardDistribution(SpreadFamily(), (self.df,))
 
-    def _spread(self) -> tuple[Family, tuple[Operand, ...]]:
-        return SpreadFamily(), (self.df,)
-
-    def _chain(self, name: str) -> tuple[Operand, Operand]:
-        sigma = 1.0 if self.df == math.inf else SpreadFamily().from_normal(noise(f"{name}.std"), self.df)
-        return 0.0 if self.n == math.inf else sigma * noise(f"{name}.mean") / math.sqrt(self.n), sigma
+    def _standard_lot(self, name: str) -> StandardLot:
+        return free_lot(name, n=self.n, df=self.df)

@@ -1,29 +1,45 @@
-"""Published prior knowledge of concrete and reinforcing steel, in MPa."""
+"""Published priors of concrete and reinforcing steel, in MPa: Rackwitz (1983b), and the JCSS Model Code, part 3."""
 
 import math
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from .. import _checks as checks
 from .normal_gamma import NormalGamma
 
 Entry = TypeVar("Entry")
 
-# The mean and the standard deviation of ln(strength), and n in Rackwitz's table and in that of the JCSS.
+
+class _Concrete(NamedTuple):
+    mean: float  # of ln(strength)
+    std: float
+    rackwitz_n: float
+    jcss_n: float = math.nan  # the JCSS has no site-mixed concrete
+
+
 _CONCRETE = {
-    "site mixed": {"C15": (3.40, 0.15, 1.0, 0), "C25": (3.65, 0.12, 2.0, 0), "C35": (3.85, 0.09, 3.0, 0)},
+    "site mixed": {
+        "C15": _Concrete(3.40, 0.15, 1.0),
+        "C25": _Concrete(3.65, 0.12, 2.0),
+        "C35": _Concrete(3.85, 0.09, 3.0),
+    },
     "ready mixed": {
-        "C15": (3.40, 0.14, 1.5, 3),
-        "C25": (3.65, 0.12, 1.5, 3),
-        "C35": (3.85, 0.09, 1.5, 3),
-        "C45": (3.98, 0.07, 1.5, 3),
+        "C15": _Concrete(3.40, 0.14, 1.5, 3),
+        "C25": _Concrete(3.65, 0.12, 1.5, 3),
+        "C35": _Concrete(3.85, 0.09, 1.5, 3),
+        "C45": _Concrete(3.98, 0.07, 1.5, 3),
     },
     "precast": {
-        "C25": (3.80, 0.09, 2.0, 3),
-        "C35": (3.95, 0.08, 2.5, 3),
-        "C45": (4.08, 0.07, 3.0, 4),
-        "C55": (4.15, 0.05, 3.5, 4),
+        "C25": _Concrete(3.80, 0.09, 2.0, 3),
+        "C35": _Concrete(3.95, 0.08, 2.5, 3),
+        "C45": _Concrete(4.08, 0.07, 3.0, 4),
+        "C55": _Concrete(4.15, 0.05, 3.5, 4),
     },
 }
+_JCSS_DF = 10  # for every grade
+
+_STEEL_SIGMA = 8  # within a batch
+_STEEL_N_ONE_MILL = 0.28  # (8/15)**2, as the paper rounds it
+_STEEL_N_ALL_MILLS = 0.08  # (8/28)**2
 
 
 def _entry(name: str, key: str, table: dict[str, Entry]) -> Entry:
@@ -45,8 +61,8 @@ def jcss_concrete(kind: str, grade: str) -> NormalGamma:
     NormalGamma
     """
     checks.choice("kind", kind, ("ready mixed", "precast"))
-    mean, std, _, n = _entry("grade", grade, _CONCRETE[kind])
-    return NormalGamma(mean=mean, n=n, std=std, df=10, lognormal=True)
+    row = _entry("grade", grade, _CONCRETE[kind])
+    return NormalGamma(mean=row.mean, n=row.jcss_n, std=row.std, df=_JCSS_DF, lognormal=True)
 
 
 def rackwitz_concrete(kind: str, grade: str, *, df: float) -> NormalGamma:
@@ -66,8 +82,8 @@ def rackwitz_concrete(kind: str, grade: str, *, df: float) -> NormalGamma:
     -------
     NormalGamma
     """
-    mean, std, n, _ = _entry("grade", grade, _entry("kind", kind, _CONCRETE))
-    return NormalGamma(mean=mean, n=n, std=std, df=df, lognormal=True)
+    row = _entry("grade", grade, _entry("kind", kind, _CONCRETE))
+    return NormalGamma(mean=row.mean, n=row.rackwitz_n, std=row.std, df=df, lognormal=True)
 
 
 def rackwitz_steel(*, mean: float = 480.0, known_mill: bool = False) -> NormalGamma:
@@ -84,4 +100,5 @@ def rackwitz_steel(*, mean: float = 480.0, known_mill: bool = False) -> NormalGa
     -------
     NormalGamma
     """
-    return NormalGamma(mean=mean, n=0.28 if known_mill else 0.08, std=8, df=math.inf)
+    n = _STEEL_N_ONE_MILL if known_mill else _STEEL_N_ALL_MILLS
+    return NormalGamma(mean=mean, n=n, std=_STEEL_SIGMA, df=math.inf)
