@@ -16,6 +16,7 @@ import numpy as np
 from .._checks import Array
 from .._core.special import norm_logcdf
 from .._errors import warn_of_accuracy
+from .._numerics.quadrature import gauss_panels
 from .._numerics.roots import Line
 from ..kernels.numerical import NumericalDistribution
 from ..model.events import Event
@@ -36,6 +37,7 @@ _MAX_ERROR = 1e-3  # against the rule of twice the step; more gives a warning
 _REACH = 36  # Phi(-36) is 1e-284
 _PANEL = 0.125  # phi(z) changes by a factor of 90 at most over one...
 _ORDER = 12  # ...which this order integrates to rounding
+_POD_QUANTILES = np.arange(-8, _REACH, 0.5)  # as standard normal values; below the first, 1 - POD is 1 to rounding
 
 
 class _RemainingSize(NumericalDistribution):
@@ -44,11 +46,16 @@ class _RemainingSize(NumericalDistribution):
     def __init__(self, size: Variable, detections: list[Variable]) -> None:
         self.size = size
         self.detections = detections
-        self.edges = np.arange(-_REACH, _REACH + _PANEL, _PANEL)
+        # A POD curve may rise within a small part of one panel, so its own quantiles are edges too.
+        of_pod = [size.to_normal(each.from_normal(_POD_QUANTILES)) for each in detections]
+        edges = np.concatenate([np.arange(-_REACH, _REACH + _PANEL, _PANEL), *of_pod])
+        self.edges = np.unique(edges[np.abs(edges) <= _REACH])
         log_masses = self._log_masses(self.edges[:-1], self.edges[1:])
         self.log_below = np.logaddexp.accumulate(np.r_[-np.inf, log_masses])  # at each edge
         self.log_above = np.logaddexp.accumulate(np.r_[-np.inf, log_masses[::-1]])[::-1]
         self.log_total = self.log_below[-1]
+        if self.log_total == -np.inf:
+            raise ValueError("the inspections find practically every flaw, so none remains to have a size")
 
         likeliest = self.edges[np.argmax(log_masses)]
         low, center, high = size.from_normal(likeliest + np.array([-0.5, 0, 0.5])).tolist()
@@ -61,12 +68,11 @@ class _RemainingSize(NumericalDistribution):
 
     def _log_masses(self, low: Array, high: Array) -> Array:
         """ln int phi(z) (1 - POD) dz, from each low to its high."""
-        nodes, weights = np.polynomial.legendre.leggauss(_ORDER)
-        z = low + (high - low) * (nodes[:, None] + 1) / 2
+        z, weights = gauss_panels(np.column_stack([low, high]), _ORDER)
         with np.errstate(all="ignore"):
             log_terms = self._log_missed(self.size.from_normal(z)) - z * z / 2 - LOG_SQRT_2PI
             log_terms = np.where(log_terms < np.inf, log_terms, -np.inf)  # NaN, where a far quantile overflows
-            return np.logaddexp.reduce(log_terms + np.log(weights[:, None] * (high - low) / 2))
+            return np.logaddexp.reduce(log_terms + np.log(weights), axis=1)
 
     def log_tail(self, x: Array, upper: bool) -> Array:
         z = np.clip(self.size.to_normal(x), -_REACH, np.nextafter(_REACH, 0))
