@@ -122,7 +122,7 @@ class Layout:
         values = Named(self._parameters.parameters, self._parameters.parameter_values(parameters).tolist())
         results = [each.result(values_for(each.problem.program, values)) for each in self._analyses.values()]
         for lesser, worse in itertools.pairwise(map(Level, self._levels.names, self._events, results)):
-            check_nesting(lesser, worse, values)
+            check_nesting(lesser, worse, values, partial(ScenarioAnalysis, rtol=self._rtol, rng=self._rng))
 
         amounts, _ = self._formulas(values_for(self._formulas.program, values))
         spending, *increments = amounts.tolist()

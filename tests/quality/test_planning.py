@@ -173,3 +173,32 @@ def test_separate_modes_are_not_levels_of_damage():
     first, second = normals(2)
     with pytest.raises(ValueError, match="can occur without"):
         quality.Layout(0, {first >= 3: 1e6, second >= 3.1: 2e6}).evaluate()
+
+
+@pytest.mark.parametrize("hidden", ["in a black box", "among many variables"])
+def test_separate_modes_are_noticed_where_plain_sampling_cannot(hidden):
+    if hidden == "in a black box":
+        first, second = (rk.function(lambda u: u, each, vectorized=True) for each in normals(2))
+    else:
+        first, second = np.reshape(normals(288), (2, 144)).sum(axis=1) / 12
+    with pytest.raises(ValueError, match="can occur without"):
+        quality.Layout(0, {first >= 2: 1e6, second >= 2.1: 2e6}, rtol=0.05).evaluate()
+
+
+def test_a_level_that_lies_partly_outside_the_last_warns():
+    """Phi(-3.7) is 7% of the worse level, and too little for a refusal."""
+    first, second = normals(2)
+    with pytest.warns(rk.AccuracyWarning, match="expected loss is too low"):
+        quality.Layout(0, {first >= 2.9: 1e6, (first >= 3) | (second >= 3.7): 2e6}).evaluate()
+
+
+@pytest.mark.parametrize("detection", [rk.Normal(mean=1.03, std=1e-7), rk.Uniform(lower=1.03, upper=1.0300001)])
+def test_a_sharp_limit_of_detection_truncates_the_sizes(detection):
+    sizes = stats.expon(scale=2)
+    remaining = quality.Flaws(5, sizes).inspected(detection).size()
+    assert remaining.cdf([0.1, 1]) == near(sizes.cdf([0.1, 1]) / sizes.cdf(1.03))
+
+
+def test_an_inspection_that_finds_everything_leaves_no_size():
+    with pytest.raises(ValueError, match="every flaw"):
+        quality.Flaws(5, rk.Uniform(lower=2, upper=3)).inspected(rk.Uniform(lower=0, upper=1)).size()
