@@ -1,7 +1,8 @@
 """Design codes: model uncertainty, design values and partial factors, calibration, decisions, and member strength."""
 
 from .calibration import Calibration, calibrate
-from .columns import aisc_column, column_deflection, euler, perry_robertson, tangent_modulus_column
+from .columns import aisc_column, euler, perry_robertson, tangent_modulus_column
+from .crookedness import column_deflection
 from .decisions import Game, certainty_equivalent, choose, present_cost, solve_game
 from .factors import (
     change_period,
@@ -11,17 +12,10 @@ from .factors import (
     partial_factors,
     return_period_factor,
 )
+from .long_term import long_term_exceedance
 from .moments import Moments, fosm
 from .plates import faulkner_plate, plate_buckling
-from .uncertainty import (
-    ModelAverage,
-    ModelBias,
-    average_models,
-    combine_cv,
-    long_term_exceedance,
-    model_bias,
-    regression,
-)
+from .uncertainty import ModelAverage, ModelBias, average_models, combine_cv, model_bias, regression
 
 __all__ = [
     "Calibration",

@@ -1,9 +1,15 @@
-"""Partial factors that bring many designs near one target."""
+"""Code calibration: the partial factors gamma that bring many designs near one target, by weighted least squares.
 
-from collections.abc import Mapping, Sequence
+    minimise   sum_j w_j (beta_j(gamma) - target_j)**2,
+
+where beta_j is the index of the design situation j when it is sized exactly to the code's check. The search is SciPy's
+dogleg method in a rectangular trust region (Voglis and Lagaris 2004), with the analyses' own derivatives of beta.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,10 +22,16 @@ from .._results import Named, Result, by_name
 from ..analysis.form import approximator
 from ..analysis.optimization.design import ticker
 from ..analysis.optimization.design_space import DesignSpace
+from ..analysis.optimization.problem import Analysis, AnalysisResult
 from ..analysis.probability import Estimator
 from ..analysis.sorm import second_order
 from ..model.evaluation import Session
 from ..model.events import Event
+
+_MAX_ANALYSES = 200  # of each situation; then ConvergenceError
+_TOLERANCE = 1e-10  # on the factors and on the sum of squares
+_SAMPLED_TOLERANCE = 1e-4  # a sampled beta has no more digits
+_RANK_TOLERANCE = 1e-6  # a combination of factors with this share of the strongest one's effect is not determined
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -80,60 +92,79 @@ def calibrate(
     """
     from scipy.optimize import least_squares
 
-    if not isinstance(situations, Mapping | list | tuple) or not situations:
-        raise TypeError("situations must be a list of events, or a mapping from names to them")
-    named = (
-        dict(situations)
-        if isinstance(situations, Mapping)
-        else {getattr(e, "name", None) or f"situation {k}": e for k, e in enumerate(situations, 1)}
-    )
+    named = _named(situations)
     targets = checks.measurements("beta", beta if np.ndim(beta) else [beta] * len(situations), 1)
     if not len(targets) == len(named) == len(situations):
         raise ValueError(f"give {len(situations)} situations of different names, and one target or one for each")
-    make: Any = (approximator, second_order, partial(Estimator, sensitivity=True))[
-        checks.choice("method", method, ("form", "sorm", "probability"))
-    ]
-    analyses, roots = (
-        [make(event, **options) for event in named.values()],
-        np.sqrt(checks.weights("weights", weights, len(named))),
-    )
+    analyses = [_analysis_by(method)(event, **options) for event in named.values()]
+    root_weights = np.sqrt(checks.weights("weights", weights, len(named)))
     space = DesignSpace([analysis.problem.program for analysis in analyses], bounds, parameters)
     if np.any(space.lower >= space.upper):
         raise ValueError("each factor in bounds needs room to change; give fixed ones in parameters")
 
-    @lru_cache(1)
-    def misses(point: bytes) -> tuple[Array, Array]:
-        programs = [analysis.problem.program for analysis in analyses]
-        results = [
-            a.result(space.values_for(program, np.frombuffer(point)))
-            for a, program in zip(analyses, programs, strict=True)
-        ]
-        tick()
-        slopes = [
-            space.gradient_from(program, np.asarray(r.sensitivity))
-            for r, program in zip(results, programs, strict=True)
-        ]
-        return np.array([result.beta for result in results]) - targets, roots[:, None] * slopes
-
     with Session(executor, max_calls), progress_bar("calibrate", progress) as report:
-        tick, tolerance = ticker(report), 1e-4 if method == "probability" else 1e-10
+        tick = ticker(report)
+
+        @lru_cache(1)  # SciPy asks for the residuals and their Jacobian separately
+        def fit_at(x: bytes) -> _Fit:
+            fit = _fit(analyses, space, np.frombuffer(x), targets, root_weights)
+            tick()
+            return fit
+
+        tolerance = _SAMPLED_TOLERANCE if method == "probability" else _TOLERANCE
         found = least_squares(
-            lambda x: roots * misses(x.tobytes())[0],
+            lambda x: fit_at(x.tobytes()).residuals,
             space.start,
-            lambda x: misses(x.tobytes())[1],
-            (space.lower, space.upper),
+            jac=lambda x: fit_at(x.tobytes()).jacobian,
+            bounds=(space.lower, space.upper),
             method="dogbox",
             xtol=tolerance,
             ftol=tolerance,
-            max_nfev=200,
+            max_nfev=_MAX_ANALYSES,
         )
-        factors, (gaps, slopes) = Named(space.index, space.physical(found.x).tolist()), misses(found.x.tobytes())
-    if not found.success:
-        raise ConvergenceError("the calibration did not settle; narrow the bounds", factors)
-    if np.linalg.matrix_rank(slopes, rtol=1e-6) < len(found.x):
+        if not found.success:
+            raise ConvergenceError("the calibration did not settle; narrow the bounds", space.named(found.x))
+        best = fit_at(found.x.tobytes())
+
+    if np.linalg.matrix_rank(best.jacobian, rtol=_RANK_TOLERANCE) < len(found.x):
         warn_of_accuracy("the situations do not determine all the factors; hold one fixed, or add situations")
-    return Calibration(
-        factors,
-        by_name(dict(zip(map(str, named), (gaps + targets).tolist(), strict=True))),
-        float(np.linalg.norm(roots * gaps)),
-    )
+    betas = {str(name): float(result.beta) for name, result in zip(named, best.results, strict=True)}
+    return Calibration(space.named(found.x), by_name(betas), deviation=float(np.linalg.norm(best.residuals)))
+
+
+def _named(situations: Any) -> dict[Any, Event]:
+    if not isinstance(situations, Mapping | list | tuple) or not situations:
+        raise TypeError("situations must be a list of events, or a mapping from names to them")
+    if isinstance(situations, Mapping):
+        return dict(situations)
+    return {getattr(event, "name", None) or f"situation {k}": event for k, event in enumerate(situations, 1)}
+
+
+def _analysis_by(method: str) -> Callable[..., Analysis[AnalysisResult]]:
+    makers: dict[str, Callable[..., Analysis[AnalysisResult]]] = {
+        "form": approximator,
+        "sorm": second_order,
+        "probability": partial(Estimator, sensitivity=True),
+    }
+    checks.choice("method", method, tuple(makers))
+    return makers[method]
+
+
+class _Fit(NamedTuple):
+    results: list[AnalysisResult]
+    residuals: Array  # sqrt(w_j) (beta_j - target_j)
+    jacobian: Array  # of those, by the scaled factors
+
+
+def _fit(
+    analyses: Sequence[Analysis[AnalysisResult]], space: DesignSpace, x: Array, targets: Array, root_weights: Array
+) -> _Fit:
+    results = []
+    gradients = []
+    for analysis in analyses:
+        program = analysis.problem.program
+        result = analysis.result(space.values_for(program, x))
+        results.append(result)
+        gradients.append(space.gradient_from(program, np.asarray(result.sensitivity)))
+    betas = np.array([result.beta for result in results])
+    return _Fit(results, root_weights * (betas - targets), root_weights[:, None] * gradients)

@@ -1,4 +1,13 @@
-"""The strength of columns, as a mean stress. Arguments are numbers or expressions, with stresses in one unit."""
+"""The strength of columns, as a mean stress s (Guedes Soares 1997b).
+
+With s_y the yield stress and s_E = pi**2 E/slenderness**2 Euler's:
+
+    Perry-Robertson     the smaller root of (s_y - s)(s_E - s) = imperfection s_E s
+    tangent modulus     s = s_E E_t(s)/E; for an H section, E_t/E = min(1, (s_y - s)/residual)**1.5 (Chung and Lee 1971)
+    AISC (LRFD)         s = s_y 0.658**(s_y/s_E) up to s_y/s_E = 1.5**2, and 0.877 s_E beyond
+
+Arguments are numbers or expressions, with stresses in one unit. switch(a, b, c) is b where a <= 0, and otherwise c.
+"""
 
 import math
 from collections.abc import Callable
@@ -6,10 +15,14 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks as checks
 from ..model.expressions import Operand, switch
 from ..model.implicit import root
 from ..model.program import checked_operand, simplified
+
+_AISC_BASE = 0.658
+_AISC_ELASTIC_SHARE = 0.877  # of Euler's stress, for crookedness
+_AISC_TRANSITION = 1.5**2  # in s_y/s_E
+_H_SECTION_POWER = 1.5  # the flanges' elastic width is as the root of s_y - s, and their stiffness as its cube
 
 
 def euler(slenderness: Operand, *, modulus: Operand) -> Any:
@@ -43,10 +56,13 @@ def perry_robertson(slenderness: Operand, *, modulus: Operand, yield_stress: Ope
     -------
     float or Expression
     """
-    elastic, plastic = euler(slenderness, modulus=modulus), checked_operand("yield_stress", yield_stress)
+    elastic = euler(slenderness, modulus=modulus)
+    plastic = checked_operand("yield_stress", yield_stress)
     bow = abs(checked_operand("imperfection", imperfection, -math.inf)) * elastic
     total = plastic + elastic + bow
-    return simplified(2 * plastic * elastic / (total + np.sqrt((plastic - elastic) ** 2 + bow * (2 * total - bow))))
+    # Neither total**2 - 4 plastic elastic nor the root is taken as a difference, which would cancel.
+    discriminant = (plastic - elastic) ** 2 + bow * (2 * total - bow)
+    return simplified(2 * plastic * elastic / (total + np.sqrt(discriminant)))
 
 
 def tangent_modulus_column(
@@ -71,13 +87,15 @@ def tangent_modulus_column(
     -------
     float or Expression
     """
-    elastic, plastic = euler(slenderness, modulus=modulus), checked_operand("yield_stress", yield_stress)
+    elastic = euler(slenderness, modulus=modulus)
+    plastic = checked_operand("yield_stress", yield_stress)
     peak = checked_operand("residual", residual, 0, 1) * plastic
 
     def of_h_section(stress: Any) -> Any:
-        return switch(plastic - stress - peak, ((plastic - stress) / peak) ** 1.5, 1.0)
+        return switch(plastic - stress - peak, ((plastic - stress) / peak) ** _H_SECTION_POWER, 1.0)
 
-    return root(lambda stress: stress - elastic * (stiffness or of_h_section)(stress), 0.0, plastic)
+    tangent_over_young = stiffness or of_h_section
+    return root(lambda stress: stress - elastic * tangent_over_young(stress), 0.0, plastic)
 
 
 def aisc_column(slenderness: Operand, *, modulus: Operand, yield_stress: Operand) -> Any:
@@ -91,42 +109,7 @@ def aisc_column(slenderness: Operand, *, modulus: Operand, yield_stress: Operand
     -------
     float or Expression
     """
-    elastic, plastic = euler(slenderness, modulus=modulus), checked_operand("yield_stress", yield_stress)
-    return simplified(switch(plastic / elastic - 2.25, plastic * 0.658 ** (plastic / elastic), 0.877 * elastic))
-
-
-def column_deflection(
-    load_ratio: float, place: float, *, mean: Callable[[Any], Any], covariance: Callable[[Any, Any], Any]
-) -> tuple[float, float]:
-    """The mean and the standard deviation of the deflection that a load adds to a pinned column of random crookedness.
-
-    Parameters
-    ----------
-    load_ratio : float
-        The load over Euler's, below 1.
-    place : float
-        Along the column, from 0 to 1.
-    mean, covariance : callable
-        Of the crookedness, for arrays of places.
-
-    Returns
-    -------
-    (float, float)
-        In the unit of the crookedness.
-    """
-    k, x = math.pi * math.sqrt(checks.fraction("load_ratio", load_ratio)), checks.fraction("place", place)
-
-    def moments(count: int) -> Any:
-        t = np.r_[np.linspace(0, x, count), np.linspace(x, 1, count)[1:]]
-        influence = k * np.sin(k * np.minimum(x, t)) * np.sin(k * (1 - np.maximum(x, t))) / math.sin(k) * np.gradient(t)
-        means, covariances = (
-            checks.finite_array("mean", mean(t)),
-            checks.finite_array("covariance", covariance(t[:, None], t)),
-        )
-        return np.array([np.sum(influence * means), np.sum(influence[:, None] * covariances * influence)])
-
-    # The trapezoidal rule keeps its order across the kinks, which lie on its nodes, so it can be extrapolated.
-    first, second = (4 * moments(401) - moments(201)) / 3
-    if second < 0:
-        raise ValueError("the covariance is not positive semidefinite")
-    return float(first), math.sqrt(second)
+    elastic = euler(slenderness, modulus=modulus)
+    plastic = checked_operand("yield_stress", yield_stress)
+    ratio = plastic / elastic
+    return simplified(switch(ratio - _AISC_TRANSITION, plastic * _AISC_BASE**ratio, _AISC_ELASTIC_SHARE * elastic))

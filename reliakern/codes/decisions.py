@@ -1,4 +1,9 @@
-"""Discounted cost, expected utility and games."""
+"""Decisions under uncertainty: discounted cost, expected utility and zero-sum games (Ferry Borges 1997).
+
+present cost            C_0 + sum_t (yearly_t + pf_t loss_t)/(1 + interest)**t
+certainty equivalent    u^-1(E u(outcome)), with the best branch taken at each later choice
+value of a game         the greatest v with sum_i p_i a_ij >= v for every j, over the probabilities p
+"""
 
 import math
 from collections.abc import Callable, Mapping
@@ -13,6 +18,16 @@ from .._checks import Array
 from .._results import Named, Result, by_name
 from ..model.expressions import Operand
 from ..model.program import checked_operand, simplified
+
+_MAX_YEARS = 10_000  # each is a term of an expression
+_SUM_TOLERANCE = 1e-6  # on a lottery's probabilities, which may have been rounded
+_MAX_ROOT_STEPS = 2000  # enough to bisect any range of outcomes down to a root near 0; SciPy raises beyond
+
+# The linear programme has absolute tolerances, so a game is tried in these multiples of its natural unit in turn.
+_UNITS = 1e3 ** np.array([0, -1, -2, 1, -3])
+_MAX_SCALED_PAYOFF = 1e12  # the solver refuses far larger ones. Its answer is checked against the true payoffs
+_GAME_TOLERANCE = 1e-6  # on the gap between what the two strategies assure, against the scale of the value
+_ROUNDING = 1e-13  # of the sums that give that gap
 
 
 def present_cost(
@@ -34,8 +49,8 @@ def present_cost(
     -------
     float or Expression
     """
-    if checks.whole_number("years", years, 0) > 10_000:
-        raise ValueError(f"years is {years}, and the limit is 10,000")
+    if checks.whole_number("years", years, 0) > _MAX_YEARS:
+        raise ValueError(f"years is {years}, and the limit is {_MAX_YEARS:,}")
 
     def each_year(name: str, value: Any, lower: float, upper: float) -> list[Any]:
         if not isinstance(value, list | tuple | np.ndarray):
@@ -44,20 +59,20 @@ def present_cost(
             raise ValueError(f"{name} has {len(value)} entries, but there are {years} years")
         return [checked_operand(name, each, lower, upper, strict=False) for each in value]
 
-    columns = (
-        each_year("yearly", yearly, -math.inf, math.inf),
-        each_year("pf", pf, 0, 1),
-        each_year("loss", loss, 0, math.inf),
-    )
-    total, discount = 0.0, 1 / (1 + checked_operand("interest", interest, -1))
-    for running, p, damage in reversed(list(zip(*columns, strict=True))):
-        total = (total + running + p * damage) * discount
+    running_costs = each_year("yearly", yearly, -math.inf, math.inf)
+    pfs = each_year("pf", pf, 0, 1)
+    losses = each_year("loss", loss, 0, math.inf)
+    discount = 1 / (1 + checked_operand("interest", interest, -1))
+    total = 0.0
+    for year in reversed(range(years)):  # Horner's rule
+        total = (total + running_costs[year] + pfs[year] * losses[year]) * discount
     return simplified(checked_operand("initial", initial, -math.inf) + total)
 
 
-def _expected(tree: Any, utility: Callable[[float], float], outcomes: list[float]) -> float:
+def _expected_utility(tree: Any, utility: Callable[[float], float], outcomes: list[float]) -> float:
+    """Rolls a decision tree back, and appends its outcomes to `outcomes`."""
     if isinstance(tree, Mapping) and tree:
-        return max(_expected(branch, utility, outcomes) for branch in tree.values())
+        return max(_expected_utility(branch, utility, outcomes) for branch in tree.values())
     if not isinstance(tree, list | tuple):
         outcomes.append(checks.real_number("each outcome", tree))
         with np.errstate(all="ignore"):
@@ -65,9 +80,9 @@ def _expected(tree: Any, utility: Callable[[float], float], outcomes: list[float
     if not all(isinstance(pair, list | tuple) and len(pair) == 2 for pair in tree):
         raise TypeError("a lottery must be a list of (probability, outcome)")
     p = checks.measurements("the probabilities", [pair[0] for pair in tree], 1)
-    if p.min() < 0 or abs(p.sum() - 1) > 1e-6:
+    if p.min() < 0 or abs(p.sum() - 1) > _SUM_TOLERANCE:
         raise ValueError(f"the probabilities {p} must add up to 1, and none may be negative")
-    return float(p @ [_expected(branch, utility, outcomes) for _, branch in tree] / p.sum())
+    return float(p @ [_expected_utility(branch, utility, outcomes) for _, branch in tree] / p.sum())
 
 
 def certainty_equivalent(tree: Any, utility: Callable[[float], float] = float) -> float:
@@ -87,16 +102,16 @@ def certainty_equivalent(tree: Any, utility: Callable[[float], float] = float) -
     from scipy.optimize import brentq
 
     outcomes: list[float] = []
-    level, ordered = _expected(tree, utility, outcomes), sorted(set(outcomes))
-    utilities = [utility(outcome) for outcome in ordered]
+    expected = _expected_utility(tree, utility, outcomes)
+    outcomes = sorted(set(outcomes))
+    if len(outcomes) == 1:
+        return outcomes[0]
+    utilities = [utility(outcome) for outcome in outcomes]
     if np.any(np.diff(utilities) <= 0):
         raise ValueError("the utility must rise with the outcome")
-    level = min(max(level, utilities[0]), utilities[-1])
-    return (
-        ordered[0]
-        if len(ordered) == 1
-        else brentq(lambda x: utility(x) - level, ordered[0], ordered[-1], xtol=1e-300, maxiter=2000)
-    )
+    expected = min(max(expected, utilities[0]), utilities[-1])  # against rounding
+    # SciPy's relative tolerance alone is to end the search, since the outcomes may be in any unit.
+    return brentq(lambda x: utility(x) - expected, outcomes[0], outcomes[-1], xtol=1e-300, maxiter=_MAX_ROOT_STEPS)
 
 
 def choose(alternatives: Mapping[str, Any], utility: Callable[[float], float] = float) -> Named[float]:
@@ -148,26 +163,50 @@ def solve_game(payoffs: ArrayLike) -> Game:
     -------
     Game
     """
-    from scipy.optimize import linprog
-
     matrix = checks.finite_array("payoffs", payoffs)
     if matrix.ndim != 2 or not matrix.size:
         raise ValueError(f"payoffs has shape {matrix.shape}; it must be a matrix")
-    (m, n), floor, ceiling = matrix.shape, matrix.min(axis=1).max(), matrix.max(axis=0).min()
-    if floor == ceiling:
-        return Game(float(floor), np.eye(m)[matrix.min(axis=1).argmax()], np.eye(n)[matrix.max(axis=0).argmin()])
+    row_minima = matrix.min(axis=1)
+    column_maxima = matrix.max(axis=0)
+    maximin = row_minima.max()
+    minimax = column_maxima.min()
+    if maximin == minimax:
+        rows = np.eye(len(row_minima))[row_minima.argmax()]
+        columns = np.eye(len(column_maxima))[column_maxima.argmin()]
+        return Game(float(maximin), rows, columns)
+
     # The value lies between the two, so their gap is the scale that matters, however catastrophic one payoff is.
-    for unit in (ceiling - floor) * 1e3 ** np.array([0, -1, -2, 1, -3]):
-        scaled = np.clip((matrix - floor) / unit, -1e12, 1e12)
-        signs = [*[(0, None)] * m, (None, None)]
-        found = linprog(
-            -np.eye(m + 1)[m], np.c_[-scaled.T, np.ones(n)], np.zeros(n), [np.r_[np.ones(m), 0]], [1], signs
-        )
-        if found.success:
-            rows, columns = (
-                each.clip(0) / each.clip(0).sum() + 0.0 for each in (found.x[:m], -found.ineqlin.marginals)
-            )
-            least, most = (rows @ matrix).min(), (matrix @ columns).max()
-            if most - least <= 1e-6 * min(ceiling - floor, most - floor) + 1e-13 * (rows @ np.abs(matrix) @ columns):
-                return Game(float(rows @ matrix @ columns), rows, columns)
+    for unit in (minimax - maximin) * _UNITS:
+        strategies = _mixed_strategies(np.clip((matrix - maximin) / unit, -_MAX_SCALED_PAYOFF, _MAX_SCALED_PAYOFF))
+        if strategies is None:
+            continue
+        rows, columns = strategies
+        assured = (rows @ matrix).min()
+        conceded = (matrix @ columns).max()
+        scale = min(minimax - maximin, conceded - maximin)
+        if conceded - assured <= _GAME_TOLERANCE * scale + _ROUNDING * (rows @ np.abs(matrix) @ columns):
+            return Game(float(rows @ matrix @ columns), rows, columns)
     raise ValueError("the payoffs span too many orders of magnitude to solve the game; cap the extreme ones")
+
+
+def _mixed_strategies(payoffs: Array) -> tuple[Array, Array] | None:
+    """The row player's from the linear programme in (p, v), and the column player's from its dual. None if it fails."""
+    from scipy.optimize import linprog
+
+    m, n = payoffs.shape
+    found = linprog(
+        c=-np.eye(m + 1)[m],
+        A_ub=np.c_[-payoffs.T, np.ones(n)],
+        b_ub=np.zeros(n),
+        A_eq=[np.r_[np.ones(m), 0]],
+        b_eq=[1],
+        bounds=[(0, None)] * m + [(None, None)],
+    )
+    if not found.success:
+        return None
+    return _as_probabilities(found.x[:m]), _as_probabilities(-found.ineqlin.marginals)
+
+
+def _as_probabilities(weights: Array) -> Array:
+    weights = weights.clip(0)
+    return weights / weights.sum() + 0.0  # adding 0 turns -0 into 0

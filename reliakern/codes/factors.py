@@ -1,4 +1,10 @@
-"""Characteristic and design values, partial factors, and changes of the reference period."""
+"""The partial-factor format, by the design-value method. With F the distribution of a variable:
+
+characteristic value    x_k = F^-1(fractile)
+design value            x_d = F^-1(Phi(-alpha beta))
+partial factor          x_k/x_d for a resistance, whose alpha is positive; x_d/x_k for a load
+reference period        Phi(beta') = Phi(beta)**ratio
+"""
 
 from collections.abc import Mapping
 from typing import Any
@@ -16,6 +22,7 @@ from ..model.variables import checked_variable, definition_of
 
 
 def _quantile(variable: Any, z: float) -> Any:
+    """F^-1(Phi(z)), as an expression if F depends on a parameter."""
     family, (location, scale, *shapes) = definition_of(checked_variable("variable", variable))
     return simplified(location + scale * family.from_normal(constant(z), *shapes))
 
@@ -32,7 +39,7 @@ def characteristic_value(variable: Any, fractile: float) -> Any:
     Returns
     -------
     float or Expression
-        An expression if the law depends on a parameter, so that a design equation follows it.
+        An expression if the distribution depends on a parameter, so that a design equation follows it.
     """
     return _quantile(variable, float(norm_ppf(checks.fraction("fractile", fractile))))
 
@@ -52,11 +59,8 @@ def design_value(variable: Any, *, alpha: float, beta: float) -> Any:
     -------
     float or Expression
     """
-    return _quantile(
-        variable,
-        -checked_operand("alpha", checks.real_number("alpha", alpha), -1, 1, strict=False)
-        * checks.real_number("beta", beta),
-    )
+    alpha = checked_operand("alpha", checks.real_number("alpha", alpha), -1, 1, strict=False)
+    return _quantile(variable, -alpha * checks.real_number("beta", beta))
 
 
 def _factor(name: Any, characteristic: Any, design: Any, alpha: float) -> Any:
@@ -76,9 +80,9 @@ def partial_factor(variable: Any, fractile: float, *, alpha: float, beta: float)
     -------
     float or Expression
     """
-    return _factor(
-        variable, characteristic_value(variable, fractile), design_value(variable, alpha=alpha, beta=beta), alpha
-    )
+    characteristic = characteristic_value(variable, fractile)
+    design = design_value(variable, alpha=alpha, beta=beta)
+    return _factor(variable, characteristic, design, alpha)
 
 
 def partial_factors(result: FormResult, characteristic: Mapping[Any, float]) -> Named[float]:
@@ -97,8 +101,9 @@ def partial_factors(result: FormResult, characteristic: Mapping[Any, float]) -> 
     """
     if not isinstance(result, FormResult) or result.design_point is None or np.ndim(result.beta):
         raise TypeError("result must be one analysis with a design point, as from form()")
+    point = result.design_point
     # Under correlation, the sign of alpha depends on the order of the variables.
-    point, effects = result.design_point, result.alpha if result._effects is None else result._effects
+    effects = result.alpha if result._effects is None else result._effects
     if not effects:
         raise ValueError("the model has over 500 variables, with correlations, which is beyond the limit")
     factors = [
@@ -133,7 +138,7 @@ def return_period_factor(variable: Any, period: float, *, reference: float = 50.
     Parameters
     ----------
     variable : Variable or SciPy distribution
-        The law of its maximum in a unit of time.
+        The distribution of its maximum in a unit of time.
     period, reference : float
         In that unit; above 1.
 
@@ -141,8 +146,10 @@ def return_period_factor(variable: Any, period: float, *, reference: float = 50.
     -------
     float or Expression
     """
-    own, usual = (
-        _quantile(variable, -float(norm_ppf(1 / checked_operand(name, checks.real_number(name, x), 1))))
-        for name, x in (("period", period), ("reference", reference))
-    )
-    return own / usual
+    return _return_level(variable, "period", period) / _return_level(variable, "reference", reference)
+
+
+def _return_level(variable: Any, name: str, period: float) -> Any:
+    """F^-1(1 - 1/period)"""
+    period = checked_operand(name, checks.real_number(name, period), 1)
+    return _quantile(variable, -float(norm_ppf(1 / period)))

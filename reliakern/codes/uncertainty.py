@@ -1,7 +1,15 @@
-"""The error of a model of resistance or load, from tests and from rival models."""
+"""Model uncertainty, from tests and from rival models (Guedes Soares 1997a).
+
+The truth is taken as B times a model's prediction. The bias and the scatter of B are the sample moments of test over
+prediction. Rival models with the weights p_k, means m_k and standard deviations s_k are averaged as a mixture:
+
+    m = sum_k p_k m_k,   variance = sum_k p_k s_k**2 + sum_k p_k (m_k - m)**2.
+
+Data multiply each weight by the model's likelihood, as in Bayesian model averaging.
+"""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -14,8 +22,10 @@ from .._results import Result
 from ..analysis.surfaces.quadratic import Surface, fit
 from ..model.derived import Exponentiated, mixture
 from ..model.distributions import Lognormal
-from ..model.families import LOG_SQRT_2PI, StudentFamily
+from ..model.families import StudentFamily
 from ..model.variables import Variable, checked_variable, of_family
+
+_MIN_LOG_RATIO = -700  # of likelihoods. A model that the data allow keeps some weight, and so its tail still counts
 
 
 def combine_cv(*cvs: float, without: Sequence[float] | float = ()) -> float:
@@ -31,7 +41,8 @@ def combine_cv(*cvs: float, without: Sequence[float] | float = ()) -> float:
     -------
     float
     """
-    added, removed = checks.measurements("cvs", cvs, 1), checks.measurements("without", np.atleast_1d(without), 0)
+    added = checks.measurements("cvs", cvs, 1)
+    removed = checks.measurements("without", np.atleast_1d(without), 0)
     total = np.sum(np.log1p(added**2)) - np.sum(np.log1p(removed**2))
     if total < 0 or np.any(np.r_[added, removed] < 0):
         raise ValueError(f"the scatter to take out, {removed}, exceeds the whole, {added}, or one of them is negative")
@@ -62,12 +73,11 @@ class ModelBias(Result):
     def variable(self, name: str | None = None, *, predictive: bool = False) -> Variable:
         """The lognormal factor on the prediction. If `predictive`, it is log-t, for the limited number of tests."""
         plain = Lognormal(name, mean=self.bias, cv=self.cv)
-        spread = math.sqrt(math.log1p(self.cv**2) * (1 + 1 / self.count))
-        return (
-            of_family(name, Exponentiated(StudentFamily(), False), (0.0, plain.median(), spread, self.count - 1.0))
-            if predictive
-            else plain
-        )
+        if not predictive:
+            return plain
+        log_scale = math.sqrt(math.log1p(self.cv**2) * (1 + 1 / self.count))
+        log_t = Exponentiated(StudentFamily(), has_moments=False)
+        return of_family(name, log_t, (0.0, plain.median(), log_scale, self.count - 1.0))
 
 
 def model_bias(tests: Any, predictions: Any, *, measurement_cv: float = 0.0) -> ModelBias:
@@ -84,15 +94,20 @@ def model_bias(tests: Any, predictions: Any, *, measurement_cv: float = 0.0) -> 
     -------
     ModelBias
     """
-    seen, predicted = (
-        checks.measurements(*pair, 2, positive=True) for pair in (("tests", tests), ("predictions", predictions))
+    tests = checks.measurements("tests", tests, 2, positive=True)
+    predictions = checks.measurements("predictions", predictions, 2, positive=True)
+    if len(tests) != len(predictions):
+        raise ValueError(f"there are {len(tests)} tests but {len(predictions)} predictions")
+    ratios = tests / predictions
+    mean = float(ratios.mean())
+    std = float(ratios.std(ddof=1))
+    return ModelBias(
+        bias=mean,
+        cv=combine_cv(std / mean, without=measurement_cv),
+        standard_error=std / math.sqrt(len(tests)),
+        trend=float(np.corrcoef(ratios, predictions)[0, 1]) if std and np.ptp(predictions) else 0.0,
+        count=len(tests),
     )
-    if len(seen) != len(predicted):
-        raise ValueError(f"there are {len(seen)} tests but {len(predicted)} predictions")
-    ratios = seen / predicted
-    mean, std = float(ratios.mean()), float(ratios.std(ddof=1))
-    trend = float(np.corrcoef(ratios, predicted)[0, 1]) if std and np.ptp(predicted) else 0.0
-    return ModelBias(mean, combine_cv(std / mean, without=measurement_cv), std / math.sqrt(len(seen)), trend, len(seen))
 
 
 def regression(results: Any, *predictors: Any) -> Surface:
@@ -141,7 +156,7 @@ class ModelAverage(Result):
     _variable: Variable = field(repr=False)
 
     def variable(self, name: str | None = None) -> Variable:
-        """The mixture of the models' laws."""
+        """The mixture of the models' distributions."""
         return Variable(name, self._variable)
 
 
@@ -160,51 +175,36 @@ def average_models(models: Sequence[Any], weights: ArrayLike | None = None, *, d
     -------
     ModelAverage
     """
-    laws = [checked_variable("each model", each) for each in models]
-    if not laws:
+    variables = [checked_variable("each model", each) for each in models]
+    if not variables:
         raise ValueError("models is empty")
-    p = checks.weights("weights", weights, len(laws))
+    p = checks.weights("weights", weights, len(variables))
     if data is not None:
-        logs = np.where(p > 0, [np.sum(law.logpdf(checks.measurements("data", data, 1))) for law in laws], -np.inf)
-        if logs.max() == -np.inf:
-            raise ValueError("no model allows the data")
-        p = checks.weights("weights", p * np.exp(np.maximum(logs - logs.max(), -700)), len(laws))
-    means, stds = np.array([(law.mean(), law.std()) for law in laws]).T
+        p = _updated_weights(p, variables, checks.measurements("data", data, 1))
+
+    means, stds = np.array([(each.mean(), each.std()) for each in variables]).T
     counted = p > 0  # a model without weight may lack moments
     with np.errstate(all="ignore"):
-        mean, within = float(p[counted] @ means[counted]), float(p[counted] @ stds[counted] ** 2)
+        mean = float(p[counted] @ means[counted])
+        within = float(p[counted] @ stds[counted] ** 2)
         between = float(p[counted] @ (means[counted] - mean) ** 2)
-        alone = mean / means, math.sqrt(between) / np.abs(means)
-    return ModelAverage(mean, math.sqrt(within + between), within, between, p, *alone, mixture(None, p, laws))
-
-
-def long_term_exceedance(level: ArrayLike, variance: Any, *, weight: Callable[[Array], Any] | None = None) -> Any:
-    """The share of all peaks of a narrow-band response that exceed a level, over many short-term states.
-
-    Parameters
-    ----------
-    level : array_like
-        In the unit of the response; not negative.
-    variance : Variable or SciPy distribution
-        The law of the response's variance over the states.
-    weight : callable, optional
-        The relative rate of peaks in a state, from its variance.
-
-    Returns
-    -------
-    float or ndarray
-    """
-    levels, law, z = (
-        checks.finite_array("level", level),
-        checked_variable("variance", variance),
-        np.arange(-9, 30, 1 / 32),
+        bias = mean / means
+        cv = math.sqrt(between) / np.abs(means)
+    return ModelAverage(
+        mean=mean,
+        std=math.sqrt(within + between),
+        within=within,
+        between=between,
+        weights=p,
+        bias=bias,
+        cv=cv,
+        _variable=mixture(None, p, variables),
     )
-    checks.refuse_entries("level", levels, levels < 0, "it cannot be negative")
-    if law.cdf(0) > 1e-6:
-        raise ValueError("the variance cannot be negative")
-    r = np.maximum(law.from_normal(z), 1e-300)
-    masses = checks.weights(
-        "the weights", np.exp(-z * z / 2 - LOG_SQRT_2PI) * (1 if weight is None else weight(r)), len(z)
-    )
-    with np.errstate(under="ignore", over="ignore"):
-        return np.reshape([masses @ np.exp(-x * x / (2 * r)) for x in levels.flat], levels.shape)[()]
+
+
+def _updated_weights(prior: Array, models: list[Variable], data: Array) -> Array:
+    log_likelihoods = np.where(prior > 0, [np.sum(model.logpdf(data)) for model in models], -np.inf)
+    if log_likelihoods.max() == -np.inf:
+        raise ValueError("no model allows the data")
+    ratios = np.exp(np.maximum(log_likelihoods - log_likelihoods.max(), _MIN_LOG_RATIO))
+    return checks.weights("weights", prior * ratios, len(models))
