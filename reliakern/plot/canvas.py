@@ -6,9 +6,15 @@ from typing import Any
 from matplotlib.axes import Axes
 
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
+BAND: dict[str, Any] = {"alpha": 0.2, "linewidth": 0}  # an uncertainty, drawn behind its curve
+
+_MAX_NAME = 36  # characters; a longer name would crowd out the plot, so it keeps only...
+_HEAD = 22  # ...its start
+_TAIL = 11  # and its end, where numbered names differ
 
 
 def axes(ax: Axes | None, x: str, y: str) -> Axes:
+    """The user's axes or new ones, with these labels."""
     if ax is None:
         from matplotlib import pyplot
 
@@ -22,7 +28,7 @@ def axes(ax: Axes | None, x: str, y: str) -> Axes:
 
 def brief(name: Any) -> str:
     text = " ".join(str(name).split())
-    return text if len(text) <= 36 else f"{text[:22]}...{text[-11:]}"
+    return text if len(text) <= _MAX_NAME else f"{text[:_HEAD]}...{text[-_TAIL:]}"
 
 
 def legend(ax: Axes, entries: Mapping[Any, Any], **layout: Any) -> None:

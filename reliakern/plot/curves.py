@@ -1,7 +1,6 @@
 """Reliability against samples, time and intensity."""
 
 from collections.abc import Mapping, Sequence
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -12,11 +11,18 @@ from .._core.special import norm_cdf
 from ..analysis.simulation.estimation import Estimate
 from ..analysis.surfaces.fragility import Fragility
 from ..inspection import Joint
-from .canvas import axes, legend, named, require
+from .canvas import BAND, axes, legend, named, require
+
+_TIME_POWER = 1.5  # crowds the points after each inspection, where beta falls fastest
+_ROOM_BELOW = 0.3  # in beta
+_ROOM_ABOVE = 3  # just after an inspection the index has no bound, so the curve is cut off
+_CURVE_POINTS = 200
 
 
 def convergence(estimates: Estimate | Mapping[str, Estimate], *, ax: Axes | None = None) -> Axes:
     """An estimate of pf against its samples, in a band of three standard errors.
+
+    The band is cut off at 0 and at twice the estimate.
 
     Parameters
     ----------
@@ -27,20 +33,21 @@ def convergence(estimates: Estimate | Mapping[str, Estimate], *, ax: Axes | None
     -------
     Axes
     """
-    listed, entries = named("estimates", estimates), {}
+    listed = named("estimates", estimates)
     for estimate in listed.values():
         require("each estimate", estimate, Estimate, "a result of a sampler")
         if not estimate.samples or not estimate.pf:
             raise ValueError(f"the estimate by {estimate.method} has no sampled failures to show")
     ax = axes(ax, "samples", "pf")
+    entries = {}
     for name, estimate in listed.items():
-        rows = (
-            estimate.history if len(estimate.history) else np.array([[estimate.samples, estimate.pf, estimate.error]])
-        )
+        rows = estimate.history
+        if not len(rows):
+            rows = np.array([[estimate.samples, estimate.pf, estimate.error]])
         samples, pf, error = rows[rows[:, 1] > 0].T
         (line,) = ax.semilogx(samples, pf, ".-")
         spread = pf * np.minimum(error, 1)
-        ax.fill_between(samples, pf - spread, pf + spread, color=line.get_color(), alpha=0.2, linewidth=0)
+        ax.fill_between(samples, pf - spread, pf + spread, color=line.get_color(), **BAND)
         ax.vlines(samples[-1], pf[-1] - spread[-1], pf[-1] + spread[-1], color=line.get_color())
         entries[line] = name or estimate.method.replace("_", " ")
     legend(ax, entries)
@@ -82,24 +89,38 @@ def beta_over_time(
     """
     require("joint", joint, Joint, "an inspection.Joint")
     edges = np.r_[joint.time, checks.measurements("inspections", inspections, 0), checks.real_number("life", life)]
-    laws = detection if isinstance(detection, list | tuple) else [detection] * len(inspections)
-    if np.any(np.diff(edges) <= 0) or len(laws) != len(inspections) or any(law is None for law in laws):
+    detections = detection if isinstance(detection, list | tuple) else [detection] * len(inspections)
+    has_detections = len(detections) == len(inspections) and all(each is not None for each in detections)
+    if np.any(np.diff(edges) <= 0) or not has_detections:
         raise ValueError(f"inspections must rise, between {joint.time:g} and {life:g}, with a detection for each")
-    shares, curves, updated = np.linspace(0, 1, checks.whole_number("points", points, 2) + 1)[1:] ** 1.5, [], joint
-    for k, (start, end) in enumerate(pairwise(edges.tolist())):
-        updated = updated.no_find(start, laws[k - 1]) if k else joint
-        curves.append((times := start + (end - start) * shares, updated.beta(times, **options)))
-    ax, (times, betas) = axes(ax, "time", "beta"), np.concatenate(curves, axis=1)
-    entries, lowest = {ax.plot(times, betas)[0]: "nothing found" if laws else "no inspection"}, betas.min()
-    if laws:
-        alone = joint.beta(times := edges[0] + (life - edges[0]) * shares, **options)
-        entries[ax.plot(times, alone, "--", color="0.5")[0]], lowest = "no inspection", min(lowest, alone.min())
-        entries[ax.plot(edges[1:-1], [curve[1][-1] for curve in curves[:-1]], "kv")[0]] = "inspection"
+    shares = np.linspace(0, 1, checks.whole_number("points", points, 2) + 1)[1:] ** _TIME_POWER
+
+    # A row for each interval.
+    times = edges[:-1, None] + np.diff(edges)[:, None] * shares
+    rows = [joint.beta(times[0], **options)]
+    updated = joint
+    for inspected_at, pod, later in zip(edges[1:-1].tolist(), detections, times[1:], strict=True):
+        updated = updated.no_find(inspected_at, pod)
+        rows.append(updated.beta(later, **options))
+    betas = np.array(rows)
+
+    ax = axes(ax, "time", "beta")
+    (line,) = ax.plot(times.ravel(), betas.ravel())
+    entries = {line: "nothing found" if detections else "no inspection"}
+    lowest = betas.min()
+    if detections:
+        whole_life = edges[0] + (life - edges[0]) * shares
+        uninspected = joint.beta(whole_life, **options)
+        lowest = min(lowest, uninspected.min())
+        (line,) = ax.plot(whole_life, uninspected, "--", color="0.5")
+        (marks,) = ax.plot(edges[1:-1], betas[:-1, -1], "kv")
+        entries |= {line: "no inspection", marks: "inspection"}
     if beta is not None:
         entries[ax.axhline(checks.real_number("beta", beta), color="C3", linestyle=":")] = "target"
-    # Just after an inspection the index has no bound.
     if np.isfinite(lowest):
-        ax.set_ylim(min(lowest, np.inf if beta is None else beta) - 0.3, max(lowest, beta or 0, betas[-1]) + 3)
+        bottom = lowest if beta is None else min(lowest, beta)
+        top = max(lowest, beta or 0, betas[-1, -1])
+        ax.set_ylim(bottom - _ROOM_BELOW, top + _ROOM_ABOVE)
     ax.set_xlim(edges[0], life)
     legend(ax, entries)
     return ax
@@ -107,6 +128,8 @@ def beta_over_time(
 
 def fragility(curves: Fragility | Mapping[str, Fragility], *, ax: Axes | None = None) -> Axes:
     """Fragility: the computed points with their errors, and the lognormal curve that fits them.
+
+    The bars are cut off at 0 and at twice the value.
 
     Parameters
     ----------
@@ -117,17 +140,19 @@ def fragility(curves: Fragility | Mapping[str, Fragility], *, ax: Axes | None = 
     -------
     Axes
     """
-    listed, entries = named("curves", curves), dict[Any, str]()
+    listed = named("curves", curves)
     for curve in listed.values():
         require("each curve", curve, Fragility, "a result of surfaces.fragility")
     ax = axes(ax, "intensity", "probability of failure")
+    entries: dict[Any, str] = {}
     for name, curve in listed.items():
         errors = None if curve.error is None else curve.pf * np.minimum(curve.error, 1)
         marks = ax.errorbar(curve.intensities, curve.pf, errors, fmt="o", markersize=4)
         entries[marks] = name or "computed"
         if curve.median is not None:
-            x = np.linspace(0, curve.intensities.max(), 201)[1:]
+            x = np.linspace(0, curve.intensities.max(), _CURVE_POINTS + 1)[1:]
             (line,) = ax.plot(x, norm_cdf(np.log(x / curve.median) / curve.dispersion), color=marks[0].get_color())
-            entries |= {} if name else {line: "lognormal fit"}
+            if not name:
+                entries[line] = "lognormal fit"
     legend(ax, entries)
     return ax

@@ -1,4 +1,4 @@
-"""Laws, their fits to data, and the rules that filter them."""
+"""Distributions, their fits to data, and the rules that filter them."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -12,7 +12,17 @@ from .. import _checks as checks
 from ..extremes import ExtremeFit, plotting_positions
 from ..model.variables import checked_variable
 from ..quality.acceptance import AcceptanceRule, current_settings
-from .canvas import axes, legend, named, require
+from .canvas import BAND, axes, legend, named, require
+
+_POINTS = 301  # of a distribution's curve
+_MAX_LEAST = 0.25  # keeps the range of a tail from closing up at the median
+_OC_POINTS = 201
+_OC_REACH = 3.5  # standard deviations of a rule's statistic: the probability rises from 0.0002 to 0.9998
+_RECORDS = 10.0  # the default longest return period, in lengths of the record
+_MAX_PERIODS = 1e15  # beyond, 1 - 1/period has no digits
+_MIN_REDUCED = -3  # the fitted line starts no lower, since its return period would round to 1
+_LINE_POINTS = 101
+_MAX_DECADE_TICKS = 6
 
 
 def laws(variables: Any, *, tail: str | None = None, least: float = 1e-3, ax: Axes | None = None) -> Axes:
@@ -33,12 +43,19 @@ def laws(variables: Any, *, tail: str | None = None, least: float = 1e-3, ax: Ax
     is_list = isinstance(variables, list | tuple) and len(variables) > 0
     pairs = [("", each) for each in variables] if is_list else named("variables", variables).items()
     listed = [(name, checked_variable("each variable", each)) for name, each in pairs]
-    method = "pdf" if tail is None else ("cdf", "sf")[checks.choice("tail", tail, ("lower", "upper"))]
-    p = min(checks.fraction("least", least), 0.25)
+    if tail is not None:
+        checks.choice("tail", tail, ("lower", "upper"))
+    p = min(checks.fraction("least", least), _MAX_LEAST)
     low = min(each.ppf(0.5 if tail == "upper" else p) for _, each in listed)
-    x = np.linspace(low, max(each.isf(0.5 if tail == "lower" else p) for _, each in listed), 301)
-    ax = axes(ax, "value", {"pdf": "density", "cdf": "probability below", "sf": "probability above"}[method])
-    entries = {ax.plot(x, getattr(each, method)(x))[0]: name or each.name or "" for name, each in listed}
+    high = max(each.isf(0.5 if tail == "lower" else p) for _, each in listed)
+    x = np.linspace(low, high, _POINTS)
+
+    ax = axes(ax, "value", {None: "density", "lower": "probability below", "upper": "probability above"}[tail])
+    entries = {}
+    for name, variable in listed:
+        function = {None: variable.pdf, "lower": variable.cdf, "upper": variable.sf}[tail]
+        (line,) = ax.plot(x, function(x))
+        entries[line] = name or variable.name or ""
     if tail is None:
         ax.set_ylim(bottom=0)
     else:
@@ -73,25 +90,36 @@ def operating_characteristic(
     -------
     Axes
     """
-    listed, spread, ends = named("rules", rules), checks.positive_number("std", std), []
+    listed = named("rules", rules)
+    std = checks.positive_number("std", std)
+    ends: list[float] = []
     for rule in listed.values():
         require("each rule", rule, AcceptanceRule, "a quality.AcceptanceRule")
-        limit, specimens, factor = current_settings(rule)
-        middle = (np.log(checks.positive_number("limit", limit)) if lognormal else limit) + factor * spread
-        ends += [middle + side * spread * np.sqrt((1 + factor**2 / 2) / specimens) for side in (-3.5, 3.5)]
-    x = np.linspace(min(ends), max(ends), 201) if mean is None else checks.finite_array("mean", mean).ravel()
-    ax = axes(ax, f"mean {'log ' * lognormal}strength of the lot", "probability of acceptance")
-    entries = {
-        ax.plot(x, rule.operating_characteristic(x, spread, lognormal=lognormal))[0]: name
-        for name, rule in listed.items()
-    }
+        ends += _rising_range(rule, std, lognormal)
+    x = np.linspace(min(ends), max(ends), _OC_POINTS) if mean is None else checks.finite_array("mean", mean).ravel()
+
+    ax = axes(ax, f"mean {'log strength' if lognormal else 'strength'} of the lot", "probability of acceptance")
+    entries = {}
+    for name, rule in listed.items():
+        (line,) = ax.plot(x, rule.operating_characteristic(x, std, lognormal=lognormal))
+        entries[line] = name
     if any(entries.values()):
         legend(ax, entries)
     return ax
 
 
+def _rising_range(rule: AcceptanceRule, std: float, lognormal: bool) -> tuple[float, float]:
+    """Of the lot's mean, by the normal approximation to the rule's statistic."""
+    limit, specimens, factor = current_settings(rule)
+    if lognormal:
+        limit = np.log(checks.positive_number("limit", limit))
+    middle = limit + factor * std
+    reach = _OC_REACH * std * np.sqrt((1 + factor**2 / 2) / specimens)
+    return middle - reach, middle + reach
+
+
 def probability_paper(fit: ExtremeFit, *, periods: float | None = None, ax: Axes | None = None) -> Axes:
-    """Extremes against their return period, on the paper on which the fitted law is straight.
+    """Extremes against their return period, on the paper on which the fitted distribution is straight.
 
     Parameters
     ----------
@@ -105,30 +133,40 @@ def probability_paper(fit: ExtremeFit, *, periods: float | None = None, ax: Axes
     Axes
     """
     require("fit", fit, ExtremeFit, "a result of extremes.fit")
-    n, is_maximum = len(fit.data), fit.law == "gumbel"
-    longest = 10.0 * n if periods is None else checks.real_number("periods", periods)
-    if not 2 <= longest <= 1e15:
+    n = len(fit.data)
+    is_maximum = fit.law == "gumbel"
+    longest = _RECORDS * n if periods is None else checks.real_number("periods", periods)
+    if not 2 <= longest <= _MAX_PERIODS:
         raise ValueError(f"periods is {longest:g}; it must lie from 2 to 1e15")
 
-    def reduced(period: Any) -> Any:
-        return -np.log(-np.log1p(-1 / period))
+    positions = -np.log(-np.log(plotting_positions(n)))
+    ordered = np.sort(fit.data) if is_maximum else np.sort(fit.data)[::-1]
+    reduced = np.linspace(max(positions[0], _MIN_REDUCED), _reduced(longest), _LINE_POINTS)
+    level = fit.return_level(-1 / np.expm1(-np.exp(-reduced)))
 
-    seen = -np.log(-np.log(plotting_positions(n)))
-    line = np.linspace(max(seen[0], -3), reduced(longest), 101)
-    level = fit.return_level(-1 / np.expm1(-np.exp(-line)))
     ax = axes(ax, "return period", "maximum" if is_maximum else "minimum")
-    entries: dict[Any, str] = {
-        ax.plot(seen, np.sort(fit.data)[:: 1 if is_maximum else -1], "ko", markersize=3)[0]: "data",
-        ax.plot(line, level.value, color="C0")[0]: f"{fit.law.capitalize()} fit",
-    }
+    (marks,) = ax.plot(positions, ordered, "ko", markersize=3)
+    (line,) = ax.plot(reduced, level.value, color="C0")
+    entries: dict[Any, str] = {marks: "data", line: f"{fit.law.capitalize()} fit"}
     if level.lower is not None:
-        band = ax.fill_between(line, level.lower, level.upper, color="C0", alpha=0.2, linewidth=0)
+        band = ax.fill_between(reduced, level.lower, level.upper, color="C0", **BAND)
         entries[band] = f"{fit.confidence:.0%} confidence"
-    ticks = np.r_[1.1, 2, 10.0 ** np.arange(1, np.log10(longest) + 1e-9, 1 + np.log10(longest) // 6)]
-    ax.set_xticks(reduced(ticks), [f"{tick:g}" for tick in ticks])
+    ticks = _period_ticks(longest)
+    ax.set_xticks(_reduced(ticks), [f"{tick:g}" for tick in ticks])
     if not is_maximum:
         ax.set_yscale("log")
         ax.yaxis.set_major_formatter(LogFormatter())
         ax.yaxis.set_minor_formatter(LogFormatter(minor_thresholds=(2, 0.7)))
     legend(ax, entries)
     return ax
+
+
+def _reduced(period: Any) -> Any:
+    """Gumbel's reduced variate, -ln(-ln(1 - 1/period))."""
+    return -np.log(-np.log1p(-1 / period))
+
+
+def _period_ticks(longest: float) -> Any:
+    decades = np.log10(longest)
+    stride = 1 + decades // _MAX_DECADE_TICKS
+    return np.r_[1.1, 2, 10.0 ** np.arange(1, np.floor(decades) + 1, stride)]

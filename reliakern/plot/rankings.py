@@ -11,6 +11,12 @@ from ..analysis.results import FormResult
 from .canvas import LITERAL, axes, brief, require
 
 
+def _three_digits(value: float) -> str:
+    """1230, where the format .3g alone would give 1.23e+03."""
+    rounded = float(f"{value:.3g}")
+    return f"{rounded:g}"
+
+
 def bars(values: Mapping[Any, float], *, label: str = "", most: int = 20, ax: Axes | None = None) -> Axes:
     """Horizontal bars, the longest first, for any named values such as ``result.alpha`` or Sobol indices.
 
@@ -31,14 +37,17 @@ def bars(values: Mapping[Any, float], *, label: str = "", most: int = 20, ax: Ax
     lengths = checks.finite_array("values", list(values.values()))
     if lengths.ndim != 1 or not len(lengths):
         raise ValueError("there must be one number for each name, and at least one name")
-    names, order = list(values), np.argsort(-np.abs(lengths), kind="stable")[: checks.whole_number("most", most, 1)]
+    names = list(values)
+    order = np.argsort(-np.abs(lengths), kind="stable")[: checks.whole_number("most", most, 1)]
+    shown = lengths[order]
+    places = -np.arange(len(order))
+
     ax = axes(ax, label, f"largest {len(order)} of {len(names)}" if len(order) < len(names) else "")
-    places, shown = -np.arange(len(order)), lengths[order]
     drawn = ax.barh(places, shown, color=["C0" if length >= 0 else "C3" for length in shown])
-    ax.bar_label(drawn, fmt=lambda value: f"{float(f'{value:.3g}'):g}", padding=3)
+    ax.bar_label(drawn, fmt=_three_digits, padding=3)
     ax.set_yticks(places, [brief(names[k]) for k in order], **LITERAL)
     ax.axvline(0, color="black", linewidth=0.8)
-    ax.margins(x=0.25)
+    ax.margins(x=0.25)  # room for the numbers
     return ax
 
 
@@ -78,5 +87,7 @@ def sensitivity(result: Any, *, relative: bool = False, most: int = 20, ax: Axes
     """
     if not getattr(result, "sensitivity", None):
         raise ValueError("result has no sensitivities; they come from form, sorm or probability with a Parameter")
-    slopes = {name: slope * (result.parameters[name] if relative else 1) for name, slope in result.sensitivity.items()}
-    return bars(slopes, label=f"d beta / d {'ln ' * relative}parameter", most=most, ax=ax)
+    if relative:
+        scaled = {name: derivative * result.parameters[name] for name, derivative in result.sensitivity.items()}
+        return bars(scaled, label="d beta / d ln parameter", most=most, ax=ax)
+    return bars(result.sensitivity, label="d beta / d parameter", most=most, ax=ax)

@@ -12,6 +12,9 @@ from ..spectral.spectra import Convention, as_function, evaluate
 from .canvas import LITERAL, axes, legend, named, require
 
 _MAX_PATHS = 1000
+_SPACING = 1.05  # of components, in ranges of the values, so that they do not touch
+_COLORS = 10  # in Matplotlib's cycle; a legend of more curves could not tell them apart
+_LOG_RANGE = 1e3  # frequencies that span more than this are drawn on logarithmic scales
 
 
 def paths(times: ArrayLike, samples: ArrayLike, *, names: Any = None, ax: Axes | None = None) -> Axes:
@@ -31,17 +34,19 @@ def paths(times: ArrayLike, samples: ArrayLike, *, names: Any = None, ax: Axes |
     -------
     Axes
     """
-    t, values = checks.finite_array("times", times), checks.finite_array("samples", samples)
+    t = checks.finite_array("times", times)
+    values = checks.finite_array("samples", samples)
     if t.ndim != 1 or values.shape[-1:] != t.shape or values.ndim > 3 or not 0 < values.size <= _MAX_PATHS * len(t):
         raise ValueError(f"samples has shape {values.shape}; give 1 to {_MAX_PATHS} paths of {t.size} points")
     values = values if values.ndim == 3 else values.reshape(-1, 1, len(t))
-    count, gap = values.shape[1], float(f"{1.05 * np.ptp(values) or 1:.2g}")
+    count = values.shape[1]
+    gap = float(f"{_SPACING * np.ptp(values) or 1:.2g}")  # rounded, since the label states it
     labels = [str(each) for each in (range(1, count + 1) if names is None else names)]
     if len(labels) != count:
         raise ValueError(f"names has {len(labels)} entries, but there are {count} components")
     ax = axes(ax, "time", "value" if count == 1 else f"components, {gap:g} apart")
     for number, sample in enumerate(values):
-        ax.plot(t, sample.T - gap * np.arange(count), color=f"C{number % 10}", linewidth=0.7)
+        ax.plot(t, sample.T - gap * np.arange(count), color=f"C{number % _COLORS}", linewidth=0.7)
     if count > 1:
         ax.set_yticks(-gap * np.arange(count), labels, **LITERAL)
     ax.margins(x=0)
@@ -63,12 +68,14 @@ def field(simulator: Field, sample: ArrayLike, *, ax: Axes | None = None) -> Axe
     Axes
     """
     require("simulator", simulator, Field, "a spectral.Field")
-    values, shape = checks.finite_array("sample", sample), tuple(map(len, simulator.axes))
+    values = checks.finite_array("sample", sample)
+    shape = tuple(map(len, simulator.axes))
     if len(shape) < 2 or values.shape not in (shape, (1, *shape)):
         raise ValueError(
             f"sample has shape {values.shape}; give one sample of shape {shape}, in two or more dimensions"
         )
-    ax, section = axes(ax, "x1", "x2"), values.reshape(*shape[:2], -1)[:, :, 0]
+    ax = axes(ax, "x1", "x2")
+    section = values.reshape(*shape[:2], -1)[:, :, 0]
     mesh = ax.pcolormesh(*simulator.axes[:2], section.T, shading="nearest", rasterized=True)
     ax.figure.colorbar(mesh, ax=ax)
     return ax
@@ -90,18 +97,20 @@ def spectrum(spectra: Any, frequency: ArrayLike, *, convention: str = "two-sided
     -------
     Axes
     """
-    reading, w = Convention(convention), checks.measurements("frequency", frequency, 2)
+    reading = Convention(convention)
+    w = checks.measurements("frequency", frequency, 2)
     curves: dict[str, Any] = {}
     for name, each in named("spectra", spectra).items():
         values = evaluate("spectrum", as_function("spectrum", each, reading), w).real
         if values.ndim == 3:
-            curves |= {f"{name} {k}".strip(): row for k, row in enumerate(np.einsum("wjj->jw", values), 1)}
+            diagonals = np.einsum("wjj->jw", values)
+            curves |= {f"{name} {k}".strip(): row for k, row in enumerate(diagonals, 1)}
         else:
             curves[name] = np.broadcast_to(values, w.shape)
     ax = axes(ax, f"frequency, {'rad/s' if reading.unit == 1 else 'Hz'}", f"{convention.removesuffix('-hz')} density")
     entries = {ax.plot(w, values)[0]: name for name, values in curves.items()}
-    if 0 < 1e3 * w.min() < w.max():
+    if 0 < _LOG_RANGE * w.min() < w.max():
         ax.set(xscale="log", yscale="log")
-    if any(entries.values()) and len(entries) <= 10:
+    if any(entries.values()) and len(entries) <= _COLORS:
         legend(ax, entries)
     return ax
