@@ -1,4 +1,4 @@
-"""Statistical extremes: laws of the largest and smallest values, and their fits to data."""
+"""Statistical extremes: distributions of the largest and smallest values, and their fits to data."""
 
 from .fits import ExtremeFit, Inference, TestResult, fit, plotting_positions
 from .orders import kth_extreme, maximum, minimum

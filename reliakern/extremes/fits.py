@@ -16,9 +16,11 @@ from ..model.graph import new_label
 from ..model.variables import Variable, standard_normal
 
 _EULER = float(np.euler_gamma)
-# n/scale**2 times the asymptotic covariance of Gumbel's location and scale, by greatest likelihood.
+# n/scale**2 times the asymptotic covariance of Gumbel's location and scale, by maximum likelihood.
 _COVARIANCE = np.array([[math.pi**2 / 6 + (1 - _EULER) ** 2, 1 - _EULER], [1 - _EULER, 1]]) * 6 / math.pi**2
-_SIMULATED_SIZE = 1000  # beyond it, the law of sqrt(n) times the distance no longer changes
+_SIMULATED_SIZE = 1000  # beyond it, the distribution of sqrt(n) times the distance no longer changes
+_REDUCED_RANGE = -30, 1e3  # beyond it, an exceedance is 1 or 0 in floats
+_MAX_LOG_EXPONENT = 6  # exp(-exp(6)) is 1e-175: as good as 0 in a distance, and no underflow
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -81,7 +83,7 @@ def _gumbel_fit(y: Array, method: str) -> tuple[Any, Any]:
 def _distance(y: Array, method: str) -> Any:
     """Kolmogorov and Smirnov's, between each row and its own fit."""
     (location, scale), n = _gumbel_fit(y, method), y.shape[-1]
-    cdf = np.exp(-np.exp(np.minimum((location - np.sort(y)) / scale, 6)))
+    cdf = np.exp(-np.exp(np.minimum((location - np.sort(y)) / scale, _MAX_LOG_EXPONENT)))
     return np.max(np.abs(cdf - (np.arange(n) + 0.5) / n), axis=-1) + 0.5 / n
 
 
@@ -142,7 +144,7 @@ class ExtremeFit(Result):
     def exceedance(self, level: ArrayLike) -> Inference:
         """The probability that a level is exceeded in one period."""
         reduced = (self._to_gumbel(_between("level", level, -math.inf, math.inf)) - self._location) / self._scale
-        reduced = np.clip(reduced, -30, 1e3)
+        reduced = np.clip(reduced, *_REDUCED_RANGE)
         with np.errstate(under="ignore", over="ignore"):
             return self._inference(
                 reduced, lambda error: -np.expm1(-np.exp(error - reduced)), np.exp(-reduced - np.exp(-reduced))
@@ -181,10 +183,10 @@ class ExtremeFit(Result):
         return Weibull(name, scale=np.exp(-location), shape=1 / scale)
 
     def goodness_of_fit(self, *, samples: int = 4999, rng: Seed = 0) -> TestResult:
-        """Kolmogorov and Smirnov's test of the law, with its distribution simulated for fitted parameters.
+        """Kolmogorov and Smirnov's test of the fit, with its p-value simulated for fitted parameters.
 
         The usual tables are for known parameters, and would pass almost any data. Ties show that the data were
-        rounded, which would fail any law, so each value is then spread at random over its last unit.
+        rounded, which would fail any fit, so each value is then spread at random over its last unit.
 
         Parameters
         ----------
@@ -213,7 +215,7 @@ class ExtremeFit(Result):
         return TestResult(statistic, (larger + 1) / (samples + 1))
 
     def shape_test(self, shape: float) -> TestResult:
-        """The asymptotic test that a Weibull law has this shape: 1 for the exponential law, and 2 for Rayleigh's."""
+        """The asymptotic test of a Weibull distribution's shape: 1 for the exponential, and 2 for Rayleigh's."""
         if self.law != "weibull" or self.covariance is None:
             raise ValueError("the test needs a Weibull fit by likelihood")
         z = (
@@ -233,15 +235,15 @@ def _between(name: str, value: ArrayLike, lower: float, upper: float) -> Array:
 
 
 def fit(data: Any, law: str = "gumbel", *, method: str = "likelihood", confidence: float = 0.95) -> ExtremeFit:
-    """Fit Gumbel's law to maxima, or Weibull's to minima.
+    """Fit Gumbel's distribution to maxima, or Weibull's to minima.
 
     Parameters
     ----------
     data : list, array or pandas column
-        At least three extremes, each of one period, in any one unit. Weibull's law needs positive ones.
+        At least three extremes, each of one period, in any one unit. Weibull's needs positive ones.
     law : {"gumbel", "weibull"}
     method : {"likelihood", "moments"}
-        For Weibull's law the moments are those of the logarithms.
+        For Weibull's distribution the moments are those of the logarithms.
     confidence : float
         Of the limits that the fit's estimates give.
 
@@ -274,7 +276,7 @@ def plotting_positions(n: int, offset: float = 0.44) -> Array:
     ----------
     n : int
     offset : float
-        From 0 to 0.5. The default suits Gumbel's law, and 3/8 the normal one.
+        From 0 to 0.5. The default suits Gumbel's distribution, and 3/8 the normal one.
 
     Returns
     -------

@@ -1,4 +1,12 @@
-"""Order statistics as variables. Each is a map of the standard normal value, so it suits any law."""
+"""Order statistics as variables. With F the distribution of one of n independent values:
+
+    the largest              F**n
+    the k-th largest         1 - F at it has the beta distribution of shapes k and n - k + 1
+    the k-th of very many    L sum_(j<k) (-ln L)**j/j!, with L the distribution of the largest
+
+The smallest values follow by a change of sign. Each is a `Warp`, a map from the new variable's standard normal value z
+to that of the old one, w. So it suits any distribution, and keeps its digits in both tails.
+"""
 
 import math
 from typing import Any
@@ -16,7 +24,7 @@ from ..model.variables import Variable, checked_variable
 
 
 class _Power(Warp):
-    """The cdf to the power of the setting."""
+    """Phi(z) = Phi(w)**n, with n the setting."""
 
     def forward(self, z: Any, setting: Any) -> Any:
         return norm_ppf_log(norm_logcdf(z) / setting)
@@ -29,32 +37,32 @@ class _Power(Warp):
 
 
 class _Rank(Warp):
-    """The k-th largest of as many as the setting: the share of the law above it has a beta distribution."""
+    """The k-th largest of as many as the setting: Phi(-w) has a beta distribution."""
 
     def __init__(self, k: int) -> None:
-        self.k, self.beta = float(k), BetaFamily()
+        self.k = float(k)
+        self.beta = BetaFamily()
 
     def forward(self, z: Any, setting: Any) -> Any:
-        above, below = (
-            self.beta.from_normal(-z, self.k, setting - self.k + 1),
-            self.beta.from_normal(z, setting - self.k + 1, self.k),
-        )
+        rest = setting - self.k + 1
+        above = self.beta.from_normal(-z, self.k, rest)
+        below = self.beta.from_normal(z, rest, self.k)
+        # They add up to 1, and the smaller has the digits.
         return switch(above - 0.5, -norm_ppf(above), norm_ppf(below))
 
     def backward(self, w: Array, setting: float) -> Array:
-        k, rest, tail = self.k, setting - self.k + 1, norm_cdf(-np.abs(w))
-        return np.where(w > 0, -self.beta.to_normal(tail, k, rest), self.beta.to_normal(tail, rest, k))
+        rest = setting - self.k + 1
+        tail = norm_cdf(-np.abs(w))
+        return np.where(w > 0, -self.beta.to_normal(tail, self.k, rest), self.beta.to_normal(tail, rest, self.k))
 
     def log_factor(self, w: Array, setting: float) -> Array:
-        return (
-            (self.k - 1) * norm_logcdf(-w)
-            + (setting - self.k) * norm_logcdf(w)
-            - special().betaln(self.k, setting - self.k + 1)
-        )
+        log_above = (self.k - 1) * norm_logcdf(-w)
+        log_below = (setting - self.k) * norm_logcdf(w)
+        return log_above + log_below - special().betaln(self.k, setting - self.k + 1)
 
 
 class _PoissonRank(Warp):
-    """From the largest of a Poisson population to the k-th largest, with k the setting: -ln F is gamma distributed."""
+    """From the largest of a Poisson population to the k-th largest, with k the setting: -ln L is gamma distributed."""
 
     gamma = GammaFamily()
 
@@ -69,6 +77,8 @@ class _PoissonRank(Warp):
 
 
 class _Mirrored(Warp):
+    """The same for the smallest values."""
+
     def __init__(self, warp: Warp) -> None:
         self.warp = warp
 
@@ -94,7 +104,7 @@ def maximum(variable: Any, n: Operand, name: str | None = None, *, k: int = 1) -
     Parameters
     ----------
     variable : Variable or SciPy distribution
-        The law of one value. Variables that this law depends on are shared by all n.
+        The distribution of one value. Variables that it depends on are shared by all n.
     n : float or Expression
         It need not be whole: 50 turns a yearly maximum into that of 50 years, and 1/50 turns it back.
     name : str, optional
@@ -105,7 +115,8 @@ def maximum(variable: Any, n: Operand, name: str | None = None, *, k: int = 1) -
     Variable
         In the unit of `variable`, and independent of it.
     """
-    return warped(name, checked_variable("variable", variable), *_ranked(n, k))
+    warp, count = _ranked(n, k)
+    return warped(name, checked_variable("variable", variable), warp, count)
 
 
 def minimum(variable: Any, n: Operand, name: str | None = None, *, k: int = 1) -> Variable:
@@ -125,16 +136,16 @@ def minimum(variable: Any, n: Operand, name: str | None = None, *, k: int = 1) -
 
 
 def kth_extreme(extreme: Any, k: int, name: str | None = None, *, smallest: bool = False) -> Variable:
-    """The limiting law of the k-th largest of very many values, from the law of their largest.
+    """The limiting distribution of the k-th largest of very many values, from that of their largest.
 
     Parameters
     ----------
     extreme : Variable or SciPy distribution
-        The law of the largest, such as a `Gumbel`.
+        The distribution of the largest, such as a `Gumbel`.
     k : int
     name : str, optional
     smallest : bool
-        `extreme` is the law of the smallest, such as a `Weibull`, and the k-th smallest is wanted.
+        `extreme` is the distribution of the smallest, such as a `Weibull`, and the k-th smallest is wanted.
 
     Returns
     -------
