@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from .. import _checks as checks
 from .._checks import Array, Seed
 from .._core.special import norm_cdf, norm_ppf
+from .._errors import ConvergenceError
 from .._results import Named, Result, by_name
 from ..model.distributions import Gumbel, Weibull
 from ..model.graph import new_label
@@ -19,6 +20,10 @@ _EULER = float(np.euler_gamma)
 # n/scale**2 times the asymptotic covariance of Gumbel's location and scale, by maximum likelihood.
 _COVARIANCE = np.array([[math.pi**2 / 6 + (1 - _EULER) ** 2, 1 - _EULER], [1 - _EULER, 1]]) * 6 / math.pi**2
 _SIMULATED_SIZE = 1000  # beyond it, the distribution of sqrt(n) times the distance no longer changes
+_MAX_STEPS = 100  # of Newton's method in a bracket, for the scale
+_RESIDUAL = 1e-13  # it stops there; but rounding may keep a long record above it, so if the steps run out...
+_ACCEPTABLE_RESIDUAL = 1e-9  # ...this will do. The equation's slope is at least 1, so it bounds the error of the scale
+_MAX_EXPONENT = 700  # avoids underflow, in a sum whose largest term is 1
 _REDUCED_RANGE = -30, 1e3  # beyond it, an exceedance is 1 or 0 in floats
 _MAX_LOG_EXPONENT = 6  # exp(-exp(6)) is 1e-175: as good as 0 in a distance, and no underflow
 
@@ -67,16 +72,18 @@ def _gumbel_fit(y: Array, method: str) -> tuple[Any, Any]:
     least = y.min(axis=-1, keepdims=True)
     t, excess = (y - least) / unit, (mean - least) / unit
     low, high, scale = 0 * excess, excess, np.minimum(1, 0.9 * excess)
-    for _ in range(100):
-        weights = np.exp(-np.minimum(t / scale, 700))
+    for _ in range(_MAX_STEPS):
+        weights = np.exp(-np.minimum(t / scale, _MAX_EXPONENT))
         total = weights.sum(axis=-1, keepdims=True)
         first, second = (np.sum(weights * t**k, axis=-1, keepdims=True) / total for k in (1, 2))
         miss = scale + first - excess
-        if np.max(np.abs(miss)) < 1e-13:
+        if np.max(np.abs(miss)) < _RESIDUAL:
             break
         low, high = np.where(miss < 0, scale, low), np.where(miss < 0, high, scale)
         newton = scale - miss / (1 + (second - first**2) / scale**2)
         scale = np.where((low <= newton) & (newton <= high), newton, (low + high) / 2)
+    if not np.max(np.abs(miss)) < _ACCEPTABLE_RESIDUAL:
+        raise ConvergenceError("the likelihood equation has no root that could be found; use method='moments'")
     return least - unit * scale * np.log(total / y.shape[-1]), unit * scale
 
 
