@@ -4,12 +4,13 @@
 
 where beta_j is the index of the design situation j when it is sized exactly to the code's check. The search is SciPy's
 dogleg method in a rectangular trust region (Voglis and Lagaris 2004), with the analyses' own derivatives of beta.
+Its verdict is not relied on: a fresh analysis checks each beta, and one Gauss-Newton step checks the minimum.
 """
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache, partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,6 +24,7 @@ from ..analysis.form import approximator
 from ..analysis.optimization.design import ticker
 from ..analysis.optimization.design_space import DesignSpace
 from ..analysis.optimization.problem import Analysis, AnalysisResult
+from ..analysis.optimization.verification import checking_estimator, verified
 from ..analysis.probability import Estimator
 from ..analysis.sorm import second_order
 from ..model.evaluation import Session
@@ -31,7 +33,12 @@ from ..model.events import Event
 _MAX_ANALYSES = 200  # of each situation; then ConvergenceError
 _TOLERANCE = 1e-10  # on the factors and on the sum of squares
 _SAMPLED_TOLERANCE = 1e-4  # a sampled beta has no more digits
+_SAMPLING_RTOL = 0.01  # as in `probability`
+_TRIAL_STEP = 0.1  # in the scaled factors: short enough for beta to be nearly linear over it
+_SETTLED = 0.01  # a gain in the deviation, within that step, that would not change a factor in a code
 _RANK_TOLERANCE = 1e-6  # a combination of factors with this share of the strongest one's effect is not determined
+
+_Maker: TypeAlias = Callable[[Event], Analysis[AnalysisResult]]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -88,7 +95,8 @@ def calibrate(
     Warns
     -----
     AccuracyWarning
-        If other factors would do just as well.
+        If other factors would do just as well, or better; or if a fresh analysis gives a lower beta, which is then the
+        one reported.
     """
     from scipy.optimize import least_squares
 
@@ -96,7 +104,8 @@ def calibrate(
     targets = checks.measurements("beta", beta if np.ndim(beta) else [beta] * len(situations), 1)
     if not len(targets) == len(named) == len(situations):
         raise ValueError(f"give {len(situations)} situations of different names, and one target or one for each")
-    analyses = [_analysis_by(method)(event, **options) for event in named.values()]
+    make_analysis, make_check = _makers(method, options)
+    analyses = [make_analysis(event) for event in named.values()]
     root_weights = np.sqrt(checks.weights("weights", weights, len(named)))
     space = DesignSpace([analysis.problem.program for analysis in analyses], bounds, parameters)
     if np.any(space.lower >= space.upper):
@@ -125,11 +134,22 @@ def calibrate(
         if not found.success:
             raise ConvergenceError("the calibration did not settle; narrow the bounds", space.named(found.x))
         best = fit_at(found.x.tobytes())
+        betas = []
+        for event, analysis, result in zip(named.values(), analyses, best.results, strict=True):
+            fresh = make_check(event)
+            values = space.values_for(fresh.problem.program, found.x)
+            roughness = getattr(analysis, "roughness", 0.0)
+            betas.append(float(verified(result, fresh, values, needed=result.beta, roughness=roughness).beta))
 
     if np.linalg.matrix_rank(best.jacobian, rtol=_RANK_TOLERANCE) < len(found.x):
         warn_of_accuracy("the situations do not determine all the factors; hold one fixed, or add situations")
-    betas = {str(name): float(result.beta) for name, result in zip(named, best.results, strict=True)}
-    return Calibration(space.named(found.x), by_name(betas), deviation=float(np.linalg.norm(best.residuals)))
+    if _gain_of_a_step(best, found.x, space) > _SETTLED:
+        warn_of_accuracy("the calibration stopped short of a minimum, as at a jump in beta; try other starting values")
+    return Calibration(
+        factors=space.named(found.x),
+        betas=by_name(dict(zip(map(str, named), betas, strict=True))),
+        deviation=float(np.linalg.norm(root_weights * (betas - targets))),
+    )
 
 
 def _named(situations: Any) -> dict[Any, Event]:
@@ -140,14 +160,14 @@ def _named(situations: Any) -> dict[Any, Event]:
     return {getattr(event, "name", None) or f"situation {k}": event for k, event in enumerate(situations, 1)}
 
 
-def _analysis_by(method: str) -> Callable[..., Analysis[AnalysisResult]]:
-    makers: dict[str, Callable[..., Analysis[AnalysisResult]]] = {
-        "form": approximator,
-        "sorm": second_order,
-        "probability": partial(Estimator, sensitivity=True),
-    }
-    checks.choice("method", method, tuple(makers))
-    return makers[method]
+def _makers(method: str, options: dict[str, Any]) -> tuple[_Maker, _Maker]:
+    """Of a situation's analysis for the search, and of that for the check."""
+    checks.choice("method", method, ("form", "sorm", "probability"))
+    if method == "probability":
+        options = {"rtol": _SAMPLING_RTOL, **options}
+        return partial(Estimator, sensitivity=True, **options), partial(checking_estimator, **options)
+    make = partial(second_order if method == "sorm" else approximator, **options)
+    return make, make
 
 
 class _Fit(NamedTuple):
@@ -168,3 +188,12 @@ def _fit(
         gradients.append(space.gradient_from(program, np.asarray(result.sensitivity)))
     betas = np.array([result.beta for result in results])
     return _Fit(results, root_weights * (betas - targets), root_weights[:, None] * gradients)
+
+
+def _gain_of_a_step(fit: _Fit, x: Array, space: DesignSpace) -> float:
+    """How much less the deviation would be, to first order, after the best short step."""
+    from scipy.optimize import lsq_linear
+
+    limits = np.maximum(space.lower - x, -_TRIAL_STEP), np.minimum(space.upper - x, _TRIAL_STEP)
+    step = lsq_linear(fit.jacobian, -fit.residuals, limits, method="bvls").x
+    return float(np.linalg.norm(fit.residuals) - np.linalg.norm(fit.residuals + fit.jacobian @ step))

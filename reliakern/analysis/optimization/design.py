@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from ... import _checks as checks
-from ..._checks import Array, Seed
+from ..._checks import Array
 from ..._core.special import norm_cdf
 from ..._errors import ConvergenceError, warn_of_accuracy
 from ..._progress import Report, progress_bar
@@ -41,7 +41,7 @@ from .problem import (
 )
 from .sqp import Minimizer
 from .trust_region import SampledSolution, search_by_sampling
-from .verification import rtol_of_check, seed_of_check, verified
+from .verification import checking_estimator, verified
 
 _SAMPLING_RTOL = 0.005  # half that of `probability`: the error of the design adds to that of the estimate
 _UNBOUNDED = 1e12  # a parameter at this many times its scale has run away
@@ -139,7 +139,13 @@ def optimize(
     """
     checks.choice("method", method, ("form", "sorm", "probability"))
     if method == "probability":
-        analyses = Method(partial(approximator, given=options.get("given")), _sampling(**options))
+        options = {"rtol": _SAMPLING_RTOL, **options}
+        sampling = Sampling(
+            search=partial(Estimator, sensitivity=True, **options),
+            check=partial(checking_estimator, **options),
+            rtol=options["rtol"],
+        )
+        analyses = Method(smooth=partial(approximator, given=options.get("given")), sampling=sampling)
     else:
         analyses = Method(smooth=partial(second_order if method == "sorm" else approximator, **options))
     session = Session(executor, max_calls)
@@ -147,13 +153,6 @@ def optimize(
         cost, event, beta=beta, loss=loss, constraints=constraints, bounds=bounds, parameters=parameters
     )
     return best_design(problem, analyses, starts=starts, session=session, progress=progress)
-
-
-def _sampling(*, rtol: float = _SAMPLING_RTOL, rng: Seed = 0, **options: Any) -> Sampling:
-    def check(event: Event) -> Estimator:
-        return Estimator(event, sensitivity=False, rtol=rtol_of_check(rtol), rng=seed_of_check(rng), **options)
-
-    return Sampling(partial(Estimator, sensitivity=True, rtol=rtol, rng=rng, **options), check, rtol)
 
 
 def best_design(problem: DesignProblem, method: Method, *, starts: int, session: Session, progress: bool) -> Design:

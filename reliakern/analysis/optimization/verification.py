@@ -6,12 +6,14 @@ a mode now and then is asked again and again, until a design passes. So the desi
 origin, and sampling with other random numbers.
 """
 
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from ..._checks import Array, Seed, seed_from
 from ..._core.random import derived_seed
 from ..._errors import BudgetError, ConvergenceError, warn_of_accuracy
+from ...model.events import Event
 from ..design_point.search import Undefined
+from ..probability import Estimator
 from .problem import Analysis, AnalysisResult
 
 Found = TypeVar("Found", bound=AnalysisResult)
@@ -29,6 +31,11 @@ def rtol_of_check(rtol: float) -> float:
 
 def seed_of_check(rng: Seed) -> int:
     return int(derived_seed(seed_from(rng), _CHECK_STREAM))
+
+
+def checking_estimator(event: Event, *, rtol: float, rng: Seed = 0, **options: Any) -> Estimator:
+    """For a search that sampled with these options."""
+    return Estimator(event, sensitivity=False, rtol=rtol_of_check(rtol), rng=seed_of_check(rng), **options)
 
 
 def error_of_beta(beta: float, relative_error: float) -> float:
