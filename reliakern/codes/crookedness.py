@@ -6,9 +6,11 @@ With the influence function G(x, t) = k sin(k min(x, t)) sin(k (1 - max(x, t)))/
     E Y(x) = int G(x, t) E W(t) dt,   Var Y(x) = int int G(x, t) G(x, v) Cov(W(t), W(v)) dt dv.
 
 Both are found by the trapezoidal rule and one step of Richardson's extrapolation. That rule keeps its order across the
-kinks of G at t = x and of a covariance at t = v, since they lie on its nodes.
+kinks of G at t = x and of a covariance at t = v, since they lie on its nodes. The step is halved until two
+extrapolations agree.
 """
 
+import itertools
 import math
 from collections.abc import Callable
 from typing import Any
@@ -17,8 +19,11 @@ import numpy as np
 
 from .. import _checks as checks
 from .._checks import Array
+from .._errors import warn_of_accuracy
 
-_PANELS = 400  # on each side of the place
+# On each side of the place. The first pair gives only a value to compare with; the last takes 80 MB for each array.
+_PANELS = 100, 200, 400, 800, 1600
+_TOLERANCE = 1e-4  # on the change in the mean and in the standard deviation, over the sum of their sizes
 
 
 def column_deflection(
@@ -39,6 +44,11 @@ def column_deflection(
     -------
     (float, float)
         In the unit of the crookedness.
+
+    Warns
+    -----
+    AccuracyWarning
+        If the crookedness varies too fast for the finest grid.
     """
     k = math.pi * math.sqrt(checks.fraction("load_ratio", load_ratio))
     x = checks.fraction("place", place)
@@ -52,7 +62,16 @@ def column_deflection(
         covariances = checks.finite_array("covariance", covariance(t[:, None], t))
         return np.array([np.sum(weights * means), np.sum(weights[:, None] * covariances * weights)])
 
-    deflection, variance = (4 * trapezoidal(_PANELS) - trapezoidal(_PANELS // 2)) / 3
+    previous = np.full(2, np.nan)
+    for coarse, fine in itertools.pairwise(map(trapezoidal, _PANELS)):
+        deflection, variance = (4 * fine - coarse) / 3
+        moments = np.array([deflection, math.sqrt(abs(variance))])
+        change = np.max(np.abs(moments - previous)) / (np.abs(moments).sum() or 1)
+        previous = moments
+        if change <= _TOLERANCE:
+            break
     if variance < 0:
         raise ValueError("the covariance is not positive semidefinite")
+    if change > _TOLERANCE:
+        warn_of_accuracy(f"the crookedness varies too fast for the grid; the result may be {change:.2%} out, or more")
     return float(deflection), math.sqrt(variance)

@@ -15,10 +15,12 @@ from numpy.typing import ArrayLike
 
 from .. import _checks as checks
 from .._checks import Array
+from .._errors import warn_of_accuracy
 from ..model.families import LOG_SQRT_2PI
 from ..model.variables import checked_variable
 
 _NODES = np.arange(-9, 30, 1 / 32)  # leaves out the calmest 1e-19 of the states, and the roughest 1e-197
+_MAX_ERROR = 1e-3  # against the rule of twice the step, and of the last term; more gives a warning
 _MAX_NEGATIVE = 1e-6  # the share of negative variances, as of a normal distribution, that is taken as calm
 _CALM = 1e-300  # in place of a variance of 0
 
@@ -38,6 +40,11 @@ def long_term_exceedance(level: ArrayLike, variance: Any, *, weight: Callable[[A
     Returns
     -------
     float or ndarray
+
+    Warns
+    -----
+    AccuracyWarning
+        If the variance or the weight jumps from state to state, or the level is beyond all but 1e-197 of the states.
     """
     levels = checks.finite_array("level", level)
     checks.refuse_entries("level", levels, levels < 0, "it cannot be negative")
@@ -49,6 +56,19 @@ def long_term_exceedance(level: ArrayLike, variance: Any, *, weight: Callable[[A
     density = np.exp(-_NODES * _NODES / 2 - LOG_SQRT_2PI)
     rates = 1 if weight is None else weight(r)
     masses = checks.weights("the weights", density * rates, len(_NODES))
+    coarse_masses = masses[::2] / masses[::2].sum()
+
+    shares = []
+    error = 0.0
     with np.errstate(under="ignore", over="ignore"):
-        shares = [masses @ np.exp(-x * x / (2 * r)) for x in levels.flat]
+        for x in levels.flat:
+            exceedances = np.exp(-x * x / (2 * r))
+            share = masses @ exceedances
+            shares.append(share)
+            if share > 0:
+                coarse = coarse_masses @ exceedances[::2]
+                last_term = masses[-1] * exceedances[-1]
+                error = max(error, abs(coarse - share) / share, last_term / share)
+    if error > _MAX_ERROR:
+        warn_of_accuracy(f"the sum over the states has not settled, and may be out by {error:.1%} or more")
     return np.reshape(shares, levels.shape)[()]

@@ -207,4 +207,5 @@ def _updated_weights(prior: Array, models: list[Variable], data: Array) -> Array
     if log_likelihoods.max() == -np.inf:
         raise ValueError("no model allows the data")
     ratios = np.exp(np.maximum(log_likelihoods - log_likelihoods.max(), _MIN_LOG_RATIO))
+    ratios[log_likelihoods == -np.inf] = 0
     return checks.weights("weights", prior * ratios, len(models))

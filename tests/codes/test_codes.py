@@ -1,3 +1,5 @@
+"""Figures of five digits or more are printed by tests/reference/codes.py. Other values are closed forms."""
+
 import math
 
 import numpy as np
@@ -8,12 +10,13 @@ from scipy import special, stats
 
 import reliakern as rk
 from reliakern import codes
-from reliakern.examples import calibration
+from tests.problems import normals
 from tests.support import near, within
 
 PREDICTIONS, TESTS = [100, 120, 150, 180, 200, 250], [108, 118, 165, 171, 222, 270]
 STEEL = {"modulus": 210_000, "yield_stress": 355}
 R, Q = rk.Lognormal("R", mean=1, cv=0.1), rk.Gumbel("Q", mean=1, cv=0.3)
+G = rk.Normal("G", mean=1, cv=0.1)
 
 
 def test_model_bias():
@@ -31,6 +34,7 @@ def test_model_bias():
 
 
 def test_rival_models():
+    """The mean is sum p m, and the two parts of the variance are sum p s**2 and sum p (m - mean)**2."""
     models = [stats.norm(m, s) for m, s in ((10, 1), (12, 1.5), (15, 2))]
     found = codes.average_models(models, [0.5, 0.3, 0.2])
     assert (found.mean, found.within, found.between, found.bias[0], found.variable().std()) == near(
@@ -42,6 +46,7 @@ def test_rival_models():
 
 
 def test_long_term_exceedance():
+    """For an exponential variance of mean 2 the integral is x K1(x)."""
     assert codes.long_term_exceedance([6, 60], rk.Exponential(mean=2)) == near([0.00806352, 60 * special.k1(60)])
 
 
@@ -76,15 +81,23 @@ def test_reference_periods():
     assert [codes.return_period_factor(wind, period) for period in (15, 10, 5)] == near([0.905472, 0.872886, 0.815129])
 
 
+def code_design(share, material, variable_factor=1.5):
+    """The failure of a member that just passes the check, with this share of variable load."""
+    size = material * (1.35 * (1 - share) + variable_factor * share) / codes.characteristic_value(R, 0.05)
+    return size * R <= (1 - share) * G + share * Q / codes.characteristic_value(Q, 0.98)
+
+
 def test_calibration():
-    result = calibration.calibrated()
+    material = rk.Parameter("material", 1.0)
+    situations = [code_design(share, material) for share in (0.2, 0.5, 0.8)]
+    result = codes.calibrate(situations, beta=4.7, bounds={material: (0.8, 2)}, weights=[0.3, 0.5, 0.2])
     assert (result.factors["material"], *result.betas.values()) == near((1.07752, 4.9864, 4.5949, 4.1119), 1e-4)
 
 
 @pytest.mark.parametrize("method", ["form", "sorm", "probability"])
 def test_two_factors_meet_two_targets(method):
     material, variable = rk.Parameter("material", 1), rk.Parameter("variable", 1.5)
-    situations = [calibration.failure(share, material, variable) for share in (0.2, 0.8)]
+    situations = [code_design(share, material, variable) for share in (0.2, 0.8)]
     result = codes.calibrate(situations, beta=4.7, bounds={material: (0.5, 2), variable: (1, 4)}, method=method)
     assert [getattr(rk, method)(event, parameters=result.factors).beta for event in situations] == within(
         [4.7, 4.7], 3e-3
@@ -173,6 +186,7 @@ def test_bad_input(call, message):
 
 @pytest.mark.parametrize("order", [1, -1])
 def test_partial_factors_do_not_depend_on_the_order_of_correlation(order):
+    """ln G - ln W is normal, and at the design point ln G has its mean given that the difference is 0."""
     laws = [rk.Lognormal("G", log_mean=1, log_std=0.05), rk.Lognormal("W", log_mean=0, log_std=0.3)]
     weight, wind = rk.correlate(laws[::order], 0.5)[::order]
     covariance = math.log1p(0.5 * math.sqrt(math.expm1(0.05**2) * math.expm1(0.3**2)))
@@ -187,6 +201,46 @@ def test_a_model_without_weight_needs_no_moments():
 
 @pytest.mark.parametrize("catastrophe", [1e3, 1e8, 1e15])
 def test_a_catastrophic_payoff_does_not_hide_the_others(catastrophe):
+    """The last two rows mix so that both columns give the same: -30 p - 11 (1 - p) = -12 p - 40 (1 - p)."""
     game = codes.solve_game([[-10, -catastrophe], [-30, -12], [-11, -40]])
     assert (game.value, *game.rows) == within((-1068 / 47, 0, 29 / 47, 18 / 47), 1e-9)
     assert codes.solve_game([[-catastrophe, -100], [-120, -110]]).value == near(-120)
+
+
+def test_a_model_that_the_data_rule_out_has_no_weight():
+    """The second has no variance, so any weight at all would show."""
+    found = codes.average_models([rk.Normal(mean=1, std=2), stats.pareto(1.5)], data=[0.5])
+    assert (*found.weights, found.std) == near((1, 0, 2))
+
+
+def test_calibration_reports_a_mode_that_overtakes_the_one_being_followed():
+    factor = rk.Parameter("factor", 1.0)
+    failure = rk.function(lambda f, u, v: min(f - u, 3.5 - v), factor, *normals(2)) <= 0
+    with pytest.warns(rk.AccuracyWarning, match="not safe"):
+        result = codes.calibrate([failure], beta=4, bounds={factor: (0, 9)})
+    assert (*result.betas.values(), result.deviation) == near((3.5, 0.5))
+
+
+def test_calibration_that_is_stopped_by_a_jump_warns():
+    factor = rk.Parameter("factor", 1.0)
+    failure = normals(1)[0] >= factor - np.where(factor >= 2, 10, 0)
+    with pytest.warns(rk.AccuracyWarning, match="short of a minimum"):
+        codes.calibrate([failure], beta=4, bounds={factor: (0, 9)})
+
+
+def crooked(length):
+    return codes.column_deflection(0.5, 0.5, mean=np.zeros_like, covariance=lambda t, v: np.exp(-abs(t - v) / length))
+
+
+def test_crookedness_of_a_short_correlation_length():
+    """The variance tends to 2 length int G**2 dt. The next term is smaller by about (k length)**2."""
+    k, length = np.pi * 0.5**0.5, 0.002
+    squared_influence = (k / (2 * np.cos(k / 2))) ** 2 * (1 - np.sin(k) / k) / 2
+    assert crooked(length)[1] == near(np.sqrt(2 * length * squared_influence), 2e-5)
+    with pytest.warns(rk.AccuracyWarning, match="too fast"):
+        crooked(1e-5)
+
+
+def test_a_rate_of_peaks_that_jumps_warns():
+    with pytest.warns(rk.AccuracyWarning, match="not settled"):
+        codes.long_term_exceedance(6, rk.Exponential(mean=2), weight=lambda r: r > 9)
