@@ -7,8 +7,18 @@ import numpy as np
 
 from .._checks import Array
 from .._core.special import norm_logcdf
+from .._progress import Report
 
 _LOG_SQRT_2PI = 0.9189385332046728
+
+
+class Accuracy(NamedTuple):
+    """What is asked of an integral."""
+
+    rtol: float
+    seed: int
+    budget: float  # in seconds of counted work
+    report: Report | None = None
 
 
 def log_hazard(beta: float, log_p: float) -> float:

@@ -5,7 +5,7 @@ import itertools
 import math
 from collections.abc import Sequence
 from functools import cached_property
-from typing import NamedTuple, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
@@ -14,12 +14,13 @@ from .._core.diagram import find_one_factor
 from .._core.multinormal import MAX_SIZE, cut_system, nearest_point
 from .._core.special import norm_logcdf, norm_ppf_log
 from .._core.workspace import Workspace
-from .._progress import Report
 from ..model.diagrams import FALSE, TRUE, Diagram, TooComplex
 from . import factors
 from .blocks import independent_blocks, integrate_blocks
+from .integral import Accuracy as Accuracy
 from .integral import Integral
 from .integral import log_hazard as log_hazard
+from .union_sampling import sample_union
 
 Cuts: TypeAlias = Sequence[tuple[int, ...]]
 
@@ -28,13 +29,8 @@ FEW_PLANES = 12
 _FEW_CUTS = 30
 _MANY_CUTS = 1000
 _FEW_FACTORS = 5
-
-
-class Accuracy(NamedTuple):
-    rtol: float
-    seed: int
-    budget: float
-    report: Report | None = None
+_LONG_SERIES = 1000
+_MAX_SERIES = 5000
 
 
 def corner(betas: Array, alphas: Array, cut: tuple[int, ...]) -> Array | None:
@@ -82,7 +78,7 @@ def _by_diagram(
         return None
     loadings, spreads = factor or factors.decompose(alphas)
     suits = factor is not None or (loadings.shape[1] <= _FEW_FACTORS and spreads.min() > 0.05)
-    if not suits and structure.cuts(max(_MANY_CUTS, len(limits))) is not None:
+    if not suits and (structure.cuts(_MANY_CUTS) is not None or _long_series(structure, len(limits))):
         return None
     diagram, root = structure.function
     used = diagram.levels(root)
@@ -95,18 +91,33 @@ def _by_diagram(
     return factors.Estimate(part.log_p, part.error, slopes, pairs)
 
 
+def _long_series(structure: Structure, count: int) -> list[int] | None:
+    """The literal of each plane in turn, if they make a series system that is too long to be taken cut by cut."""
+    cuts = structure.cuts(count) if count > _LONG_SERIES else None
+    if cuts is None or len(cuts) < count or any(len(cut) != 1 for cut in cuts):
+        return None
+    return sorted((cut[0] for cut in cuts), key=abs)
+
+
 def _integrate(betas: Array, alphas: Array, structure: Structure, accuracy: Accuracy) -> Integral:
-    if len(betas) > MAX_SIZE:
-        raise ValueError(f"the system has {len(betas)} planes, and the limit is {MAX_SIZE}; use probability()")
+    literals = _long_series(structure, len(betas))
+    limit = MAX_SIZE if literals is None else _MAX_SERIES
+    if len(betas) > limit:
+        raise ValueError(f"the system has {len(betas)} planes, and the limit is {limit}; use probability()")
     corr = np.clip(alphas @ alphas.T, -1, 1)
     np.fill_diagonal(corr, 1)
-    estimate = _by_diagram(-betas, alphas, corr, structure, accuracy)
+    estimate = _by_diagram(-betas, alphas, corr, structure, accuracy) if len(betas) <= MAX_SIZE else None
+    if estimate is None and literals is not None:
+        signs = np.sign(literals).astype(float)
+        found = sample_union(signs * betas, signs[:, None] * alphas, signs[:, None] * corr * signs, accuracy)
+        turns = None if found.turns is None else signs[:, None] * found.turns
+        return found._replace(slopes=signs * found.slopes, turns=turns)
     if estimate is None:
-        cuts = structure.cuts(MAX_LISTED_CUTS) or ()
+        cuts = structure.cuts(_MANY_CUTS) or ()
         starts = np.cumsum([0, *map(len, cuts)], dtype=np.uintp)
-        literals = np.fromiter(itertools.chain.from_iterable(cuts), np.int32)
+        members = np.fromiter(itertools.chain.from_iterable(cuts), np.int32)
         rtol, seed, budget, report = accuracy
-        estimate = factors.Estimate(*cut_system(Workspace(report), -betas, corr, starts, literals, rtol, budget, seed))
+        estimate = factors.Estimate(*cut_system(Workspace(report), -betas, corr, starts, members, rtol, budget, seed))
     log_p, error, slopes, pairs = estimate
     log_p = min(log_p, 0.0)
     beta = -float(norm_ppf_log(log_p))
