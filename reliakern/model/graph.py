@@ -1,11 +1,11 @@
 """The graph that expressions and events are made of. Nothing here recurses, so a graph may be of any depth."""
 
 import itertools
-import os
-import time
 from collections.abc import Callable, Iterable
 from enum import StrEnum, auto
-from typing import Any, NamedTuple, Self, TypeAlias
+from typing import Any, NamedTuple, Self
+
+from .identity import Birth, Key, new_identity
 
 # What a node inherits from the nodes below it.
 RANDOM = 1  # a standard normal
@@ -15,23 +15,21 @@ COSTLY = 8  # a black box
 CORRELATED = 16  # a standard normal that several correlated variables share
 JUMPS = 32  # a choice by np.where, or a step function such as floor
 
-Key: TypeAlias = tuple[int, int, int]
-
-_counter = itertools.count()
-_START = time.time_ns()
-
 
 class Label(NamedTuple):
-    """The identity of a variable, parameter or event. It survives pickling, and sorts in order of creation."""
+    """The identity of a variable, parameter or event. It survives pickling."""
 
-    key: tuple[int, int, int]
+    key: Key
     name: str | None
+    birth: Birth = Birth(0, 0, 0)
 
 
 def new_label(name: Any, *, optional: bool = True) -> Label:
     if not (name is None and optional) and not (isinstance(name, str) and name):
         raise TypeError(f"name must be a non-empty string, not {name!r:.60}; give the other arguments by keyword")
-    return Label((_START, next(_counter), os.getpid()), name if name is None else str(name))
+    name = name if name is None else str(name)
+    key, birth = new_identity(name)
+    return Label(key, name, birth)
 
 
 class Op(StrEnum):
@@ -91,7 +89,8 @@ class Op(StrEnum):
     ARCTANH = auto()
 
 
-EVENTS = frozenset((Op.COMPONENT, Op.NOT, Op.GATE, Op.OBSERVED, Op.EVIDENCE))
+OBSERVATIONS = frozenset((Op.OBSERVED, Op.EVIDENCE))
+EVENTS = frozenset((Op.COMPONENT, Op.NOT, Op.GATE, *OBSERVATIONS))
 
 
 class Node:

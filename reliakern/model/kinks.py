@@ -18,7 +18,8 @@ from typing import Any
 
 from .events import Event, component, parallel, series
 from .expressions import constant
-from .graph import COSTLY, JUMPS, KINKED, RANDOM, Key, Node, Op, in_order
+from .graph import COSTLY, JUMPS, KINKED, RANDOM, Node, Op, in_order
+from .identity import Key
 from .intervals import RISING, Interval, bounds, hull
 from .logic import is_gate
 from .steps import Staircase, staircase

@@ -3,22 +3,27 @@
 import math
 import sys
 from collections.abc import Mapping, Sequence
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._checks import Array, real_number
+from .._core.random import normals as standard_normals
 from .._core.tape import OPERATIONS, Machine, Tape
 from .._results import Index, Named, floats
 from .functions import Function
 from .graph import CORRELATED, COSTLY, PARAMETRIC, RANDOM, Label, Node, Op, in_order, unique_names
+from .identity import Birth, Key
 
 # Adding it changes no margin but 0, so it turns <= into <.
 _LEAST = sys.float_info.min
 _NEGATION, _STRICT = ((-1.0,), _LEAST), ((1.0,), _LEAST)
 _LINEAR, _CALL = OPERATIONS["linear"], OPERATIONS["call"]
 MAX_NODES = 5_000_000
+_BIRTH = attrgetter("birth")
+_TWIN_POINTS = 4
 
 
 class Program:
@@ -36,22 +41,46 @@ class Program:
         self.is_correlated = any(root.traits & CORRELATED for root in roots)
         self.functions: list[Function] = []
         found: dict[str, dict[Any, Any]] = {"normal": {}, "parameter": {}, "variable": {}}
+        labels: dict[Key, Label] = {}
+        has_twins = False
         for node in self.nodes:
-            if node.op in found:
-                found[node.op][node.label] = node
-        normals, parameters, variables = (sorted(labelled) for labelled in found.values())
-        everything = [*sorted({*normals, *variables}), *parameters]
+            if node.label is not None:
+                label = labels.setdefault(node.key, node.label)
+                has_twins |= label.birth != node.label.birth
+                if node.op in found:
+                    found[node.op][label] = node
+        normals, parameters, variables = (sorted(labelled, key=_BIRTH) for labelled in found.values())
+        everything = [*sorted({*normals, *variables}, key=_BIRTH), *parameters]
         names = dict(zip(everything, unique_names(everything, "X", "variables or parameters"), strict=True))
         self.normals, self.parameters, self.variables = (
-            Index([names[label] for label in labels], [label.key for label in labels])
-            for labels in (normals, parameters, variables)
+            Index([names[label] for label in kind], [label.key for label in kind])
+            for kind in (normals, parameters, variables)
         )
         self.defaults = np.array([found["parameter"][label].data for label in parameters], dtype=float)
         self._emit(normals, parameters)
         self._variable_slots = self.slots([found["variable"][label] for label in variables])
+        if has_twins:
+            self._compare_twins()
+
+    def _compare_twins(self) -> None:
+        """Refuses things that two processes made at one place of a module, and that differ all the same."""
+        groups: dict[tuple[Op, Key], dict[Birth, Node]] = {}
+        for node in self.nodes:
+            if node.label is not None and not node.traits & COSTLY:
+                groups.setdefault((node.op, node.key), {}).setdefault(node.label.birth, node)
+        machine = self.machine(self.defaults)
+        u = standard_normals(0, 0, _TWIN_POINTS, len(self.normals.names))
+        for twins in (list(group.values()) for group in groups.values() if len(group) > 1):
+            is_parameter = twins[0].op == Op.PARAMETER
+            values = np.array([twin.data for twin in twins]) if is_parameter else machine.values(self.slots(twins), u)
+            if not np.allclose(values, values[0], rtol=1e-9, atol=0, equal_nan=True):
+                raise ValueError(
+                    f"{twins[0]} is defined in one way in this process, and in another in its parent or worker. Each "
+                    "imports the script anew; make the model the same in all, or pass the whole of it to the worker"
+                )
 
     def _emit(self, normals: list[Label], parameters: list[Label]) -> None:
-        inputs = {label: slot for slot, label in enumerate(normals + parameters)}
+        inputs = {label.key: slot for slot, label in enumerate(normals + parameters)}
         slots: dict[int, int] = {}
         operations: list[int] = []
         counts: list[int] = []
@@ -73,7 +102,7 @@ class Program:
                 weights += [0.0] * len(args)
                 constants.append(len(self.functions) - 1 if op == Op.CALL else data or 0)
             else:
-                slots[id(node)] = slots[id(args[0])] if args else inputs[node.label]  # type: ignore[index]
+                slots[id(node)] = slots[id(args[0])] if args else inputs[node.key]
                 continue
             slots[id(node)] = len(inputs) + len(counts)
             counts.append(len(args))
