@@ -4,7 +4,8 @@ from collections.abc import Iterable
 from typing import Any, NoReturn
 
 from .._checks import whole_number
-from .graph import Label, Node, Op, new_label
+from .array_functions import array_function
+from .graph import OBSERVATIONS, Label, Node, Op, new_label
 from .logic import Logic
 from .text import describe
 
@@ -19,6 +20,7 @@ class Event(Node):
 
     __slots__ = ()
     __array_ufunc__ = None
+    __array_function__ = array_function
 
     @property
     def name(self) -> str | None:
@@ -37,8 +39,7 @@ class Event(Node):
         Event
         """
         label = new_label(name, optional=False)
-        label = Label(self.key or label.key, label.name)
-        return _event(self.op, self.args, self.data, label)
+        return _event(self.op, self.args, self.data, (self.label or label)._replace(name=label.name))
 
     def cut_sets(self) -> list[tuple["Event", ...]]:
         """The minimal sets of components whose joint occurrence makes this event occur.
@@ -92,15 +93,17 @@ class Event(Node):
             "expressions with np.where, np.minimum or np.maximum"
         )
 
-    def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> Any:
-        from .expressions import Expression
-
-        return Expression.__array_function__(self, function, types, args, kwargs)  # type: ignore[arg-type]
-
-    def __eq__(self, other: object) -> bool:
+    def __eq__(self, other: object) -> Any:
         if not isinstance(other, Event):
             return NotImplemented
-        return _identity(self) == _identity(other)
+        if _identity(self) == _identity(other):
+            return True
+        if self.op in OBSERVATIONS or other.op in OBSERVATIONS:
+            return False
+        return Coincidence.of((self & other) | (~self & ~other))
+
+    def __ne__(self, other: object) -> Any:
+        return negated_equality(self.__eq__(other))
 
     def __hash__(self) -> int:
         return hash(_identity(self))
@@ -110,6 +113,42 @@ class Event(Node):
 
     def __repr__(self) -> str:
         return f"<Event {self}>"
+
+
+class Coincidence(Event):
+    """What ``a == b`` gives for two different objects: the event that their values are equal.
+
+    Lists, sets and dictionaries ask for its truth value, and mean whether they are one object. So that is False.
+    """
+
+    __slots__ = ()
+    _truth = False
+
+    @classmethod
+    def of(cls, event: Event) -> Event:
+        return cls.from_fields(event.op, event.args, event.data, 0, event.label)
+
+    def __bool__(self) -> bool:  # type: ignore[override]
+        return self._truth
+
+    def __eq__(self, other: object) -> Any:
+        return self._truth == other if isinstance(other, bool) else super().__eq__(other)
+
+    __hash__ = Event.__hash__
+
+
+class _Difference(Coincidence):
+    """The same for ``a != b``."""
+
+    __slots__ = ()
+    _truth = True
+
+
+def negated_equality(equal: Any) -> Any:
+    """``a != b``, given what ``a == b`` is."""
+    if isinstance(equal, Coincidence):
+        return _Difference.of(~equal)
+    return equal if equal is NotImplemented else ~equal if isinstance(equal, Event) else not equal
 
 
 def _identity(event: Node) -> tuple[bool, Any]:
@@ -134,7 +173,7 @@ def equality(difference: Node) -> Event:
 
 
 def refuse_observations(event: Node, action: str) -> None:
-    if event.op in (Op.OBSERVED, Op.EVIDENCE):
+    if event.op in OBSERVATIONS:
         raise ValueError(
             f"an observed value cannot be {action}; join it to other evidence with &, and pass it as given="
         )
@@ -172,7 +211,7 @@ def at_least(k: int, events: Iterable[Event]) -> Event:
     members, k = _members(events), whole_number("k", k, 1)
     if k > len(members):
         raise ValueError(f"k is {k}, but there are only {len(members)} events")
-    if k == len(members) and any(member.op in (Op.OBSERVED, Op.EVIDENCE) for member in members):
+    if k == len(members) and any(member.op in OBSERVATIONS for member in members):
         return _event(Op.EVIDENCE, members)
     for member in members:
         refuse_observations(member, "one of several alternatives")

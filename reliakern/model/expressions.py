@@ -10,9 +10,10 @@ import numpy as np
 
 from .._checks import real_number
 from .._core.tape import OPERATIONS
-from .events import Event, component, equality, refuse_observations
+from .array_functions import array_function, implements
+from .events import Coincidence, Event, component, equality, negated_equality, refuse_observations
 from .functions import Elementwise, Function
-from .graph import JUMPS, KINKED, PARAMETRIC, Node, Op, new_label
+from .graph import CORRELATED, JUMPS, KINKED, PARAMETRIC, Node, Op, new_label
 from .text import describe
 
 Operand: TypeAlias = Union["Expression", float]
@@ -99,11 +100,16 @@ def _is_collection(value: Any) -> bool:
     return isinstance(value, (np.ndarray, list, tuple)) or hasattr(type(value), "iloc")
 
 
+def _is_free(expression: Node) -> bool:
+    """Whether it is a variable with a scatter of its own, which another equals with probability 0."""
+    return expression.op == Op.VARIABLE and not expression.traits & CORRELATED
+
+
 class Expression(Node):
     """A quantity that depends on variables and parameters.
 
     Arithmetic, ``abs``, ``np.where``, ``np.clip`` and the ufuncs of NumPy and SciPy give new expressions.
-    Comparisons give events.
+    Comparisons give events. Those of ``==`` and ``!=`` have a truth value as well: whether the two are one object.
     """
 
     __slots__ = ()
@@ -125,10 +131,21 @@ class Expression(Node):
     def __abs__(self) -> "Expression":
         return node(Op.ABSOLUTE, (self,), None, KINKED)
 
-    def __eq__(self, other: object) -> bool:
-        if isinstance(other, numbers.Real):
+    def __eq__(self, other: object) -> Any:
+        if isinstance(other, Expression):
+            if self is other or (self.key is not None and self.key == other.key):
+                return True
+            if _is_free(self) and _is_free(other):
+                return False
+            return Coincidence.of(abs(self - other) <= 0)
+        if not isinstance(other, numbers.Real):
+            return NotImplemented
+        if not self.traits & KINKED:
             raise TypeError("an expression cannot be tested for equality; for a measured value use observed(x, value)")
-        return self is other or (isinstance(other, Expression) and self.key is not None and self.key == other.key)
+        return abs(self - other) <= 0
+
+    def __ne__(self, other: object) -> Any:
+        return negated_equality(self.__eq__(other))
 
     def __hash__(self) -> int:
         return hash(self.key or id(self))
@@ -158,16 +175,14 @@ class Expression(Node):
         if method != "__call__" or ufunc.nout != 1 or ufunc.signature or set(options) - {"out"}:
             return NotImplemented
         if options or any(map(_is_collection, inputs)):
+            if ufunc in (np.equal, np.not_equal):
+                # np.where would take an array of such events by their truth values.
+                raise TypeError("an array cannot be tested for equality with an expression; test each of its items")
             each = np.frompyfunc(lambda *values: ufunc(*values), ufunc.nin, 1)
             return each(*(np.asarray(value, dtype=object) for value in inputs), **options)
         return _apply(ufunc, [operand(f"an argument of {ufunc.__name__}", value) for value in inputs])
 
-    def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> Any:
-        if function is np.where:
-            return where(*args, **kwargs)
-        if function is np.clip:
-            return _clip(*args, **kwargs)
-        return function.__wrapped__(*args, **kwargs) if hasattr(function, "__wrapped__") else NotImplemented
+    __array_function__ = array_function
 
     def __str__(self) -> str:
         return describe(self)
@@ -184,6 +199,7 @@ def as_expression(name: str, value: Any) -> Expression:
     return value if isinstance(value, Expression) else constant(real_number(name, value))
 
 
+@implements(np.where)
 def where(condition: Any, if_true: Any, if_false: Any) -> Any:
     branches = operand("a branch of np.where", if_true), operand("a branch of np.where", if_false)
     if isinstance(condition, bool | np.bool_):
@@ -203,6 +219,7 @@ def switch(margin: Any, at_most_zero: Any, otherwise: Any) -> Any:
     return at_most_zero if margin <= 0 else otherwise
 
 
+@implements(np.clip)
 def _clip(a: Any, a_min: Any = None, a_max: Any = None, *, min: Any = None, max: Any = None) -> Any:
     lower, upper = a_min if min is None else min, a_max if max is None else max
     a = a if lower is None else np.maximum(a, lower)
@@ -226,6 +243,8 @@ _COMPOSED: dict[str, Callable[..., Any]] = {
     "conjugate": operator.pos,
     "absolute": abs,
     "fabs": abs,
+    "equal": operator.eq,
+    "not_equal": operator.ne,
     "less": operator.lt,
     "less_equal": operator.le,
     "greater": operator.gt,
