@@ -1,4 +1,12 @@
-"""Processes whose spectrum changes with time."""
+"""Processes with an evolutionary spectrum (Priestley, 1965), by the series of Deodatis (1997).
+
+The cross-spectrum at time t is A_j(w, t) A_k(w, t) S_jk(w). With S = H H* and the frequencies w_l = l dw,
+
+    f_j(t) = 2 sqrt(dw) Re sum_l A_j(w_l, t) sum_c conj(H_jc(w_l)) exp(i (w_l t + phase_cl)).
+
+The source factors the spectrum at every time. We factor S once, since A only scales the rows of the factor. If A does
+not depend on w, the process is uniformly modulated: an envelope times a stationary process, which takes an FFT.
+"""
 
 import math
 from collections.abc import Callable, Iterator
@@ -10,12 +18,40 @@ from numpy.typing import ArrayLike
 
 from .. import _checks as checks
 from .._checks import Array, Seed
+from .._progress import Report
 from . import power
-from .simulator import Phases, Simulator, checked_cutoff
+from .phases import Phases
+from .simulator import Simulator, checked_cutoff, shared_block
 from .spectra import Convention, CrossSpectrum, Matrices, as_function, evaluate
-from .vector import Waves
+from .vector import SAMPLES_PER_FACTOR, Waves
 
-_CHUNK_VALUES = 2**18
+_CHUNK_VALUES = 2**18  # of A(w, t) at once, to bound the memory
+_MIN_CHUNK_TIMES = 48  # enough to keep the core's vector loops busy
+_SAMPLES_PER_MODULATION = 256  # in a block, since each block evaluates A(w, t) anew
+_TIME_ROUNDING = 1e-12  # relative; a duration that falls on a point of the grid includes it
+
+
+def _has_one_component(spectrum: Any, units: Convention, probe: float) -> bool:
+    if isinstance(spectrum, CrossSpectrum):
+        return False
+    return evaluate("spectrum", as_function("spectrum", spectrum, units), np.array([probe]) / units.unit).ndim < 2
+
+
+def _one_for_each(functions: Any, m: int) -> list[Callable[..., Any]]:
+    listed = list(functions) if isinstance(functions, list | tuple) else [functions] * m
+    if len(listed) != m or not all(map(callable, listed)):
+        raise TypeError(f"the envelope or modulation must be a function, or a list of {m}")
+    return listed
+
+
+def _grid_times(waves: Waves, duration: float | None) -> Array:
+    times = waves.step * np.arange(waves.points, dtype=float)
+    if duration is None:
+        return times
+    length = waves.step * waves.points
+    if checks.positive_number("duration", duration) > length * (1 + _TIME_ROUNDING):
+        raise ValueError(f"duration is {duration}, but the waves repeat after {length:g}; use more terms")
+    return times[times <= duration * (1 + _TIME_ROUNDING)]
 
 
 class EvolutionaryProcess(Simulator):
@@ -59,79 +95,76 @@ class EvolutionaryProcess(Simulator):
         convention: str = "two-sided",
         half_step: bool = False,
     ) -> None:
-        reading, terms = Convention(convention), checks.whole_number("terms", terms, 1)
-        given, self._unit = checked_cutoff(cutoff, reading.unit), reading.unit
-        probe = np.array([given or 1.0]) / reading.unit
-        single = (
-            not isinstance(spectrum, CrossSpectrum)
-            and evaluate("spectrum", as_function("spectrum", spectrum, reading), probe).ndim < 2
-        )
-        source = Matrices(CrossSpectrum([spectrum]) if single else spectrum, reading, given or 1.0)
+        units = Convention(convention)
+        terms = checks.whole_number("terms", terms, 1)
+        given = checked_cutoff(cutoff, units.unit)
+        probe = given or 1.0
+        is_scalar = _has_one_component(spectrum, units, probe)
+        source = Matrices(CrossSpectrum([spectrum]) if is_scalar else spectrum, units, probe)
         if (envelope is None) == (modulation is None):
             raise TypeError("give either envelope= or modulation=")
-        self._is_uniform, factors = modulation is None, envelope if modulation is None else modulation
-        self._factors: list[Callable[..., Any]] = (
-            list(factors) if isinstance(factors, list | tuple) else [factors] * source.size
-        )
-        if len(self._factors) != source.size or not all(map(callable, self._factors)):
-            raise TypeError(f"the envelope or modulation must be a function, or a list of {source.size}")
-        found = power.of_process(source.diagonal, source.knots, given)
-        self._waves = waves = Waves(source, found.cutoff, terms, points, False, bool(half_step))
-        self.period, self.step, self.cutoff = waves.period, waves.step, found.cutoff / reading.unit
-        self.times: Array = waves.step * np.arange(waves.points, dtype=float)
-        if duration is not None:
-            if checks.positive_number("duration", duration) > waves.step * waves.points * (1 + 1e-12):
-                raise ValueError(
-                    f"duration is {duration}, but the waves repeat after {waves.step * waves.points:g}; use more terms"
-                )
-            self.times = self.times[self.times <= duration * (1 + 1e-12)]
-        self._components = () if single else (waves.size,)
-        self._phase_shape, self._shape = (*self._components, terms), (*self._components, len(self.times))
-        self._least_block = max(1, min(24 if self._is_uniform else 256, 2**22 // (waves.size * waves.points)))
-        self._report_variance(found, waves.powers().sum(axis=0).reshape(self._components)[()])
-        self._envelopes = np.vstack(
-            [self._amplitudes(j, self.times[: None if self._is_uniform else 2])[:1] for j in range(waves.size)]
-        )
+        self._is_uniform = modulation is None
+        self._modulations = _one_for_each(envelope if self._is_uniform else modulation, source.size)
+        self._unit = units.unit
 
-    def _amplitudes(self, j: int, t: Array) -> Array:
-        """[frequency, time], with one row for an envelope."""
+        spread = power.of_process(source.diagonal, source.knots, given)
+        waves = self._waves = Waves(source, spread.cutoff, terms, points, ergodic=False, half_step=bool(half_step))
+        self.period = waves.period
+        self.step = waves.step
+        self.cutoff = spread.cutoff / units.unit
+        self.times = _grid_times(waves, duration)
+        self._components = () if is_scalar else (waves.size,)
+        self._phase_shape = (*self._components, terms)
+        self._shape = (*self._components, len(self.times))
+        samples_wanted = SAMPLES_PER_FACTOR if self._is_uniform else _SAMPLES_PER_MODULATION
+        self._min_block = shared_block(samples_wanted, waves.size * waves.points)
+        self._report_variance(spread, waves.powers().sum(axis=0).reshape(self._components)[()])
+
+        if self._is_uniform:
+            self._envelopes = np.vstack([self._modulation(j, self.times) for j in range(waves.size)])
+        else:
+            for j in range(waves.size):
+                self._modulation(j, self.times[:2])  # refuses a faulty function now, and not at the first sample
+
+    def _modulation(self, j: int, t: Array) -> Array:
+        """A_j as [frequency, time], with one row for an envelope."""
+        name = "envelope" if self._is_uniform else "modulation"
         arguments = [t[None]] if self._is_uniform else [self._waves.frequencies[:, None] / self._unit, t[None]]
-        name, shape = (
-            "envelope" if self._is_uniform else "modulation",
-            np.broadcast_shapes(*(each.shape for each in arguments)),
-        )
-        values = checks.finite_array(f"the {name}", evaluate(name, self._factors[j], *arguments))
+        shape = np.broadcast_shapes(*(each.shape for each in arguments))
+        values = checks.finite_array(f"the {name}", evaluate(name, self._modulations[j], *arguments))
         try:
             return np.ascontiguousarray(np.broadcast_to(values, shape))
         except ValueError:
             raise ValueError(f"the {name} returned the shape {values.shape} where {shape} was due") from None
 
-    def _chunks(self, count: int) -> Iterator[slice]:
-        size = max(48, _CHUNK_VALUES // len(self._waves.frequencies))
+    def _time_chunks(self, count: int) -> Iterator[slice]:
+        size = max(_MIN_CHUNK_TIMES, _CHUNK_VALUES // len(self._waves.frequencies))
         return (slice(first, first + size) for first in range(0, count, size))
 
-    def _direct(self, phases: Phases, t: Array, report: Any = None) -> Array:
+    def _direct_sums(self, phases: Phases, t: Array, report: Report | None = None) -> Array:
+        """[sample, component, time]"""
         waves = self._waves
-        coefficients, out = 2 * waves.halves(phases), np.empty((phases.size, waves.size, len(t)))
-        for chunk in self._chunks(len(t)):
-            known: dict[int, Array] = {}
-            for j, factor in enumerate(self._factors):
-                known = {id(factor): known[id(factor)] if id(factor) in known else self._amplitudes(j, t[chunk])}
+        coefficients = 2 * waves.half_coefficients(phases)
+        out = np.empty((phases.size, waves.size, len(t)))
+        for chunk in self._time_chunks(len(t)):
+            for j, function in enumerate(self._modulations):
+                if j == 0 or function is not self._modulations[j - 1]:
+                    modulation = self._modulation(j, t[chunk])
                 if self._is_uniform:
-                    out[:, j, chunk] = waves.sums(coefficients[:, j], t[chunk]) * known[id(factor)]
+                    out[:, j, chunk] = waves.sums(coefficients[:, j], t[chunk]) * modulation
                 else:
-                    out[:, j, chunk] = waves.sums(coefficients[:, j], t[chunk], known[id(factor)])
+                    out[:, j, chunk] = waves.sums(coefficients[:, j], t[chunk], modulation)
             if report is not None:
                 report(min(chunk.stop / len(t), 1))
         return out
 
     def _on_grid(self, phases: Phases, out: Array) -> None:
         if not self._is_uniform:
-            out[...] = self._direct(phases, self.times).reshape(out.shape)
+            out[...] = self._direct_sums(phases, self.times).reshape(out.shape)
             return
-        whole = np.empty((phases.size, self._waves.size, self._waves.points))
-        self._waves.on_grid(phases, whole)
-        np.multiply(whole[:, :, : len(self.times)], self._envelopes, out=out.reshape(*whole.shape[:2], -1))
+        stationary = np.empty((phases.size, self._waves.size, self._waves.points))
+        self._waves.on_grid(phases, stationary)
+        np.multiply(stationary[:, :, : len(self.times)], self._envelopes, out=out.reshape(*stationary.shape[:2], -1))
 
     def at(
         self,
@@ -145,35 +178,41 @@ class EvolutionaryProcess(Simulator):
         progress: bool = False,
     ) -> Array:
         """Samples at any times, with t.shape in place of the grid. The other arguments are those of `sample`."""
-        times, drawn = checks.finite_array("t", t), self._phases(size, rng, phases, first)
-        shape = (*self._components, *times.shape)
-        return self._fill(
-            lambda part, report, _: self._direct(part, times.reshape(-1), report), shape, drawn, workers, progress
-        )
+        times = checks.finite_array("t", t)
+        drawn = self._phases(size, rng, phases, first)
+
+        def compute(part: Phases, report: Report | None, _: Array) -> Array:
+            return self._direct_sums(part, times.reshape(-1), report)
+
+        return self._fill(compute, (*self._components, *times.shape), drawn, workers, progress)
 
     @cached_property
     def variance(self) -> Array:
         """What the series achieves at the grid's times."""
         powers = self._waves.powers().T
-        weights = powers.sum(axis=1, keepdims=True) if self._is_uniform else powers
-        rows = [
-            [w @ self._amplitudes(j, self.times[c]) ** 2 for c in self._chunks(len(self.times))]
-            for j, w in enumerate(weights)
-        ]
-        return np.array([np.concatenate(row) for row in rows]).reshape(self._shape)
+        if self._is_uniform:
+            powers = powers.sum(axis=1, keepdims=True)
+        variances = np.empty((self._waves.size, len(self.times)))
+        for j, own in enumerate(powers):
+            for chunk in self._time_chunks(len(self.times)):
+                variances[j, chunk] = own @ self._modulation(j, self.times[chunk]) ** 2
+        return variances.reshape(self._shape)
 
     def covariance(self, t1: ArrayLike, t2: ArrayLike) -> Any:
         """E[f_j(t1) f_k(t2)] as the samples really have it. For m components it has two last axes more."""
         first, second = np.broadcast_arrays(checks.finite_array("t1", t1), checks.finite_array("t2", t2))
-        waves, m, shape = self._waves, self._waves.size, first.shape
+        shape = first.shape
+        waves = self._waves
+        m = waves.size
         checks.refuse_memory("the covariance", 8 * math.prod(shape) * m * m, "ask for fewer times")
-        first, second, table = first.reshape(-1), second.reshape(-1), np.empty((first.size, m, m))
+        first, second = first.reshape(-1), second.reshape(-1)
+        table = np.empty((len(first), m, m))
+        # 2 dw Re sum_l A_j(w_l, t1) A_k(w_l, t2) S_jk(w_l) exp(i w_l (t2 - t1))
         for j in range(m):
             products = waves.products(j)
-            for chunk in self._chunks(len(first)):
-                turned = self._amplitudes(j, first[chunk]) * np.exp(
-                    1j * np.outer(waves.frequencies, second[chunk] - first[chunk])
-                )
+            for chunk in self._time_chunks(len(first)):
+                phasors = np.exp(1j * np.outer(waves.frequencies, second[chunk] - first[chunk]))
+                modulated = self._modulation(j, first[chunk]) * phasors
                 for k in range(m):
-                    table[chunk, j, k] = (products[k] @ (turned * self._amplitudes(k, second[chunk]))).real
-        return table.reshape(*shape, *self._components * 2)[()]
+                    table[chunk, j, k] = (products[k] @ (modulated * self._modulation(k, second[chunk]))).real
+        return table.reshape(*shape, *self._components, *self._components)[()]

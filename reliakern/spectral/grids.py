@@ -1,14 +1,13 @@
 """The real inverse transform that puts a series on its grid."""
 
-from typing import Any
-
 import numpy as np
 import scipy.fft
 
-from .._checks import Array
+from .._checks import Array, ComplexArray
 from .._core.spectral import pack_real
 
-_FEWEST_PACKED = 64
+ROWS_AT_ONCE = 4  # blocks are multiples of this, since SciPy transforms a few rows together in vector registers
+_MIN_PACKED = 64  # points; shorter rows have little to gain, and the core cannot pack the shortest
 
 
 class RealTransform:
@@ -19,15 +18,16 @@ class RealTransform:
     """
 
     def __init__(self, points: int) -> None:
-        self._points, self.width = points, (points + 1) // 2
-        is_packed = points % 2 == 0 and points >= _FEWEST_PACKED
+        self._points = points
+        self.width = (points + 1) // 2
+        is_packed = points % 2 == 0 and points >= _MIN_PACKED
         self._twiddles = 1j * np.exp(1j * np.pi / self.width * np.arange(self.width)) if is_packed else None
 
-    def bins_for(self, out: Array) -> Any:
+    def bins_for(self, out: Array) -> ComplexArray:
         """An array for the caller to fill, and to pass on with the same `out`."""
         return np.empty((*out.shape[:-1], self.width), complex) if self._twiddles is None else out.view(complex)
 
-    def __call__(self, bins: Any, out: Array) -> None:
+    def __call__(self, bins: ComplexArray, out: Array) -> None:
         if self._twiddles is None:
             out[...] = scipy.fft.irfft(bins, self._points, norm="forward", overwrite_x=True)
             return
@@ -35,7 +35,8 @@ class RealTransform:
         transform_in_place(bins, -1)
 
 
-def transform_in_place(values: Any, axis: int) -> None:
+def transform_in_place(values: ComplexArray, axis: int) -> None:
+    """The unscaled inverse transform along one axis."""
     done = scipy.fft.ifft(values, axis=axis, norm="forward", overwrite_x=True)
     # Another back end of scipy.fft may return a new array.
     if not np.may_share_memory(done, values):

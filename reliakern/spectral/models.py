@@ -1,9 +1,12 @@
-"""Published spectra, coherences and envelopes. Spectra are two-sided, and frequencies are in rad/s."""
+"""Published spectra, coherences and envelopes. Spectra are two-sided, and frequencies are in rad/s.
+
+The forms are those of Deodatis (1997), who cites their authors, except for JONSWAP (Hasselmann et al., 1973).
+"""
 
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,7 +15,13 @@ from .. import _checks as checks
 from .._checks import Array
 from .._core.special import exp
 
-KARMAN = 0.4
+KARMAN = 0.4  # von Karman's constant
+
+# JONSWAP, in x = w / peak frequency.
+_WIDTH_BELOW_PEAK, _WIDTH_ABOVE_PEAK = 0.07, 0.09
+_LOWEST_RATIO = 1e-3  # the spectrum has underflowed long before; at 0 its formula is inf * 0
+_PIERSON_MOSKOWITZ_AREA = 0.2  # the integral of x**-5 exp(-1.25 x**-4)
+_AROUND_PEAK = np.linspace(0.2, 2, 3601)  # eleven widths to either side, with a node at the peak
 
 
 class _Model:
@@ -26,10 +35,6 @@ class _Model:
     def __call__(self, *arguments: ArrayLike) -> Any:
         with np.errstate(all="ignore"):
             return self._formula(*(checks.real_array("the argument", each) for each in arguments))[()]
-
-
-def _positive(**values: Any) -> list[float]:
-    return [checks.positive_number(name, value) for name, value in values.items()]
 
 
 def _positives(name: str, value: ArrayLike) -> Array:
@@ -68,7 +73,7 @@ def gaussian_field(*, lengths: ArrayLike, std: float = 1.0) -> Callable[..., Any
     callable
         Of one wave number for each dimension.
     """
-    return _Model(_gaussian_field, _positive(std=std)[0] ** 2, _positives("lengths", lengths).reshape(-1))
+    return _Model(_gaussian_field, checks.positive_number("std", std) ** 2, _positives("lengths", lengths).reshape(-1))
 
 
 def log_wind_profile(height: ArrayLike, *, friction_velocity: float, roughness: float) -> Any:
@@ -84,10 +89,9 @@ def log_wind_profile(height: ArrayLike, *, friction_velocity: float, roughness: 
     -------
     float or ndarray
     """
-    (velocity, length), heights = (
-        _positive(friction_velocity=friction_velocity, roughness=roughness),
-        checks.finite_array("height", height),
-    )
+    velocity = checks.positive_number("friction_velocity", friction_velocity)
+    length = checks.positive_number("roughness", roughness)
+    heights = checks.finite_array("height", height)
     checks.refuse_entries("height", heights, heights <= length, "it must exceed the roughness length")
     return velocity / KARMAN * np.log(heights / length)
 
@@ -98,6 +102,9 @@ def _kaimal(velocity: float, time: float, w: Array) -> Any:
 
 def kaimal(*, height: float, speed: float, friction_velocity: float) -> Callable[..., Any]:
     """Kaimal's spectrum of the along-wind turbulence. Its variance is 6 friction_velocity**2.
+
+    S(w) = (50/pi) u**2 (z/U) / (1 + 50 |w| z / (2 pi U))**(5/3), for the friction velocity u, the height z and the
+    speed U (Kaimal et al., 1972).
 
     Parameters
     ----------
@@ -110,11 +117,12 @@ def kaimal(*, height: float, speed: float, friction_velocity: float) -> Callable
     -------
     callable
     """
-    z, mean, velocity = _positive(height=height, speed=speed, friction_velocity=friction_velocity)
-    return _Model(_kaimal, velocity, z / mean)
+    time = checks.positive_number("height", height) / checks.positive_number("speed", speed)
+    return _Model(_kaimal, checks.positive_number("friction_velocity", friction_velocity), time)
 
 
-def _decay(rates: Any, w: Array) -> Any:
+def _decay(rates: Array, w: Array) -> Any:
+    """exp(-|w| rates_jk)"""
     exponents = np.abs(w)[..., None, None] * -rates
     return exp(exponents, out=exponents)
 
@@ -136,41 +144,55 @@ def davenport(positions: ArrayLike, speeds: ArrayLike, *, decay: ArrayLike = 10.
     callable
         For `CrossSpectrum`.
     """
-    offsets, means, rates = _offsets(positions), _positives("speeds", speeds), _positives("decay", decay)
+    offsets = _offsets(positions)
+    means = _positives("speeds", speeds)
+    rates = _positives("decay", decay)
     if means.shape not in ((), offsets.shape[:1]) or rates.shape not in ((), offsets.shape[2:]):
         raise ValueError(f"give one speed or {len(offsets)}, and one decay or {offsets.shape[2]}")
     return _Model(_decay, np.linalg.norm(offsets * rates, axis=2) / (math.pi * np.add.outer(means, means)))
 
 
-def _ground(intensity: float, ground: tuple[float, float], high_pass: tuple[float, float] | None, w: Array) -> Any:
-    def response(frequency: float, damping: float) -> tuple[Array, Array, Array]:
-        squared = (w / frequency) ** 2
-        return squared, 4 * damping**2 * squared, (1 - squared) ** 2 + 4 * damping**2 * squared
+class _Filter(NamedTuple):
+    """A damped oscillator. For r = w / frequency its gain**2 has the divisor (1 - r**2)**2 + (2 damping r)**2."""
 
-    _, damped, divisor = response(*ground)
-    if high_pass is None:
-        return intensity * (1 + damped) / divisor
-    squared, _, second = response(*high_pass)
-    return intensity * (1 + damped) / divisor * squared**2 / second
+    frequency: float
+    damping: float
+
+    @classmethod
+    def checked(cls, frequency: float, damping: float, prefix: str = "") -> "_Filter":
+        return cls(
+            checks.positive_number(f"{prefix}frequency", frequency), checks.positive_number(f"{prefix}damping", damping)
+        )
+
+    def divisor(self, r_squared: Array) -> Array:
+        return (1 - r_squared) ** 2 + 4 * self.damping**2 * r_squared
 
 
-def _intensity(
-    frequency: float, damping: float, intensity: float | None, std: float | None
-) -> tuple[float, tuple[float, float]]:
-    frequency, damping = _positive(frequency=frequency, damping=damping)
+def _kanai_tajimi(intensity: float, ground: _Filter, w: Array) -> Array:
+    r_squared = (w / ground.frequency) ** 2
+    return intensity * (1 + 4 * ground.damping**2 * r_squared) / ground.divisor(r_squared)
+
+
+def _clough_penzien(intensity: float, ground: _Filter, high_pass: _Filter, w: Array) -> Array:
+    q_squared = (w / high_pass.frequency) ** 2
+    return _kanai_tajimi(intensity, ground, w) * q_squared**2 / high_pass.divisor(q_squared)
+
+
+def _intensity(ground: _Filter, intensity: float | None, std: float | None) -> float:
     if (intensity is None) == (std is None):
         raise TypeError("give either intensity or std")
-    unit_variance = math.pi * frequency * (1 + 4 * damping**2) / (2 * damping)
-    return _positive(intensity=intensity)[0] if std is None else _positive(std=std)[0] ** 2 / unit_variance, (
-        frequency,
-        damping,
-    )
+    if std is None:
+        return checks.positive_number("intensity", intensity)
+    variance_per_intensity = math.pi * ground.frequency * (1 + 4 * ground.damping**2) / (2 * ground.damping)
+    return checks.positive_number("std", std) ** 2 / variance_per_intensity
 
 
 def kanai_tajimi(
     *, frequency: float, damping: float, intensity: float | None = None, std: float | None = None
 ) -> Callable[..., Any]:
     """The Kanai-Tajimi spectrum of ground acceleration.
+
+    S(w) = intensity (1 + (2 damping r)**2) / ((1 - r**2)**2 + (2 damping r)**2), for r = w / frequency.
 
     Parameters
     ----------
@@ -183,7 +205,8 @@ def kanai_tajimi(
     -------
     callable
     """
-    return _Model(_ground, *_intensity(frequency, damping, intensity, std), None)
+    ground = _Filter.checked(frequency, damping)
+    return _Model(_kanai_tajimi, _intensity(ground, intensity, std), ground)
 
 
 def clough_penzien(
@@ -197,6 +220,8 @@ def clough_penzien(
 ) -> Callable[..., Any]:
     """The Clough-Penzien spectrum: `kanai_tajimi` with the lowest frequencies filtered out.
 
+    The filter is the factor q**4 / ((1 - q**2)**2 + (2 filter_damping q)**2), for q = w / filter_frequency.
+
     Parameters
     ----------
     frequency, damping, intensity, std : float
@@ -207,15 +232,16 @@ def clough_penzien(
     -------
     callable
     """
-    high_pass = tuple(_positive(filter_frequency=filter_frequency, filter_damping=filter_damping))
-    return _Model(_ground, *_intensity(frequency, damping, intensity, std), high_pass)
+    high_pass = _Filter.checked(filter_frequency, filter_damping, prefix="filter_")
+    ground = _Filter.checked(frequency, damping)
+    return _Model(_clough_penzien, _intensity(ground, intensity, std), ground, high_pass)
 
 
-def _two_decays(
+def _harichandran_vanmarcke(
     distances: Array, weight: float, ratio: float, length: float, frequency: float, exponent: float, w: Array
 ) -> Any:
-    rates = 2 * (1 - weight + ratio * weight) / length * np.sqrt(1 + (np.abs(w) / frequency) ** exponent)
-    return weight * _decay(distances / ratio, rates) + (1 - weight) * _decay(distances, rates)
+    y_per_distance = 2 * (1 - weight + ratio * weight) / length * np.sqrt(1 + (np.abs(w) / frequency) ** exponent)
+    return weight * _decay(distances / ratio, y_per_distance) + (1 - weight) * _decay(distances, y_per_distance)
 
 
 def harichandran_vanmarcke(
@@ -236,7 +262,7 @@ def harichandran_vanmarcke(
     positions : array_like, shape (m,) or (m, coordinates)
         In m.
     weight, ratio, length, frequency, exponent : float
-        A, alpha, k in m, w0 in rad/s, and b.
+        A, alpha, k in m, w0 in rad/s, and b. The defaults are those of Deodatis' example.
 
     Returns
     -------
@@ -245,8 +271,9 @@ def harichandran_vanmarcke(
     """
     if not 0 <= checks.real_number("weight", weight) <= 1:
         raise ValueError(f"weight is {weight}; it must lie from 0 to 1")
-    constants = _positive(ratio=ratio, length=length, frequency=frequency, exponent=exponent)
-    return _Model(_two_decays, np.linalg.norm(_offsets(positions), axis=2), weight, *constants)
+    given = {"ratio": ratio, "length": length, "frequency": frequency, "exponent": exponent}
+    constants = [checks.positive_number(name, value) for name, value in given.items()]
+    return _Model(_harichandran_vanmarcke, np.linalg.norm(_offsets(positions), axis=2), weight, *constants)
 
 
 def _delay(times: Array, w: Array) -> Any:
@@ -256,6 +283,8 @@ def _delay(times: Array, w: Array) -> Any:
 
 def wave_passage(positions: ArrayLike, *, velocity: float) -> Callable[..., Any]:
     """The coherence of a pure delay: a wave reaches each point at its position over the velocity.
+
+    G_jk(w) = exp(-i w (x_k - x_j) / velocity). The separation has its sign, or the matrix would not be Hermitian.
 
     Parameters
     ----------
@@ -271,7 +300,7 @@ def wave_passage(positions: ArrayLike, *, velocity: float) -> Callable[..., Any]
     offsets = _offsets(positions)
     if offsets.shape[2] > 1:
         raise ValueError("positions must be one number for each point, along the direction of travel")
-    return _Model(_delay, offsets[0, :, 0] / _positive(velocity=velocity)[0])
+    return _Model(_delay, offsets[0, :, 0] / checks.positive_number("velocity", velocity))
 
 
 def _bogdanoff(rise: float, decay: float, delay: float, t: Array) -> Any:
@@ -294,16 +323,23 @@ def bogdanoff(*, rise: float, decay: float, delay: float = 0.0) -> Callable[...,
     callable
         For `EvolutionaryProcess`.
     """
-    return _Model(_bogdanoff, *_positive(rise=rise, decay=decay), checks.real_number("delay", delay))
+    rise = checks.positive_number("rise", rise)
+    decay = checks.positive_number("decay", decay)
+    return _Model(_bogdanoff, rise, decay, checks.real_number("delay", delay))
 
 
 def _jonswap(level: float, peak: float, gamma: float, w: Array) -> Any:
-    x = np.maximum(np.abs(w) / peak, 1e-3)
-    return level * x**-5 * np.exp(-1.25 * x**-4) * gamma ** np.exp(-0.5 * ((x - 1) / np.where(x <= 1, 0.07, 0.09)) ** 2)
+    x = np.maximum(np.abs(w) / peak, _LOWEST_RATIO)
+    width = np.where(x <= 1, _WIDTH_BELOW_PEAK, _WIDTH_ABOVE_PEAK)
+    enhancement = gamma ** np.exp(-0.5 * ((x - 1) / width) ** 2)
+    return level * x**-5 * np.exp(-1.25 * x**-4) * enhancement
 
 
 def jonswap(*, significant_height: float, peak_period: float, gamma: float = 3.3) -> Callable[..., Any]:
     """The JONSWAP spectrum of the sea's surface, scaled so that its variance is just significant_height**2/16.
+
+    In x = |w| peak_period / (2 pi) its shape is x**-5 exp(-1.25 x**-4) gamma**exp(-(x - 1)**2 / (2 s**2)), with
+    s = 0.07 below the peak and 0.09 above it.
 
     Parameters
     ----------
@@ -317,7 +353,9 @@ def jonswap(*, significant_height: float, peak_period: float, gamma: float = 3.3
     -------
     callable
     """
-    height, period, gamma = _positive(significant_height=significant_height, peak_period=peak_period, gamma=gamma)
-    x = np.linspace(0.2, 2, 3601)
-    area = 0.2 + np.trapezoid(_jonswap(1, 1, gamma, x) - _jonswap(1, 1, 1, x), x)
-    return _Model(_jonswap, height**2 / 16 / (2 * area) * period / (2 * math.pi), 2 * math.pi / period, gamma)
+    variance = checks.positive_number("significant_height", significant_height) ** 2 / 16
+    period = checks.positive_number("peak_period", peak_period)
+    gamma = checks.positive_number("gamma", gamma)
+    x = _AROUND_PEAK
+    area = _PIERSON_MOSKOWITZ_AREA + np.trapezoid(_jonswap(1, 1, gamma, x) - _jonswap(1, 1, 1, x), x)
+    return _Model(_jonswap, variance / (2 * area) * period / math.tau, math.tau / period, gamma)

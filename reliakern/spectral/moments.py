@@ -1,4 +1,7 @@
-"""Spectral moments, and the rates that follow from them."""
+"""Spectral moments m_k = integral of |w|**k S(w) dw, and Rice's rates for a Gaussian process.
+
+upcrossings of the mean: sqrt(m_2 / m_0) / (2 pi)        maxima: sqrt(m_4 / m_2) / (2 pi)
+"""
 
 import math
 from dataclasses import dataclass
@@ -6,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from .._checks import Array
 from .._results import Result
 from .scalar import Process
 from .vector import VectorProcess
@@ -33,10 +37,10 @@ class Rates(Result):
     bandwidth: float
 
 
-def moment(process: Process | VectorProcess, order: int) -> Any:
+def moment(process: Process | VectorProcess, order: int) -> Array:
     """The derivative of that order of the Gaussian covariance at lag 0, as a matrix."""
     if isinstance(process, Process):
-        w = (np.arange(process._terms[0]) + process._offset) * process._steps[0]
+        w = process._wave_numbers(0)
         return np.array([[(process._amplitudes[0] ** 2 / 2 @ (1j * w) ** order).real]])
     waves = process._waves
     return np.array([(waves.products(j) @ (1j * waves.frequencies) ** order).real for j in range(waves.size)])
@@ -65,5 +69,11 @@ def rates(spectrum: Any, *, cutoff: float | None = None, convention: str = "two-
     m0, m2, m4 = (abs(moment(spectrum, order).item()) for order in (0, 2, 4))
     if not m2:
         raise ValueError("the spectrum is 0 below the cutoff")
-    ratio = min(1.0, m2 / math.sqrt(m0 * m4))
-    return Rates(m0**0.5, math.sqrt(m2 / m0) / math.tau, math.sqrt(m4 / m2) / math.tau, ratio, math.sqrt(1 - ratio**2))
+    irregularity = min(1.0, m2 / math.sqrt(m0 * m4))
+    return Rates(
+        std=m0**0.5,
+        zero_rate=math.sqrt(m2 / m0) / math.tau,
+        peak_rate=math.sqrt(m4 / m2) / math.tau,
+        irregularity=irregularity,
+        bandwidth=math.sqrt(1 - irregularity**2),
+    )

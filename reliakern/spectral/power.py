@@ -1,138 +1,193 @@
-"""How a spectrum's variance is spread over frequency: its total, the part below a cut-off, and a cut-off to choose."""
+"""How a spectrum's variance is spread over frequency: its total, the part below a cut-off, and a cut-off to choose.
+
+The automatic cut-off w_u is that of Shinozuka and Deodatis (1991): the integral of S from 0 to w_u is 1 - eps of that
+to infinity. A process's integrals are by adaptive Gauss-Legendre panels, and a field's by product rules.
+"""
 
 import itertools
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.polynomial.legendre import leggauss
 
-from .._checks import Array
+from .._checks import Array, Mask
 
-LOST_SHARE = 1e-3  # of the variance, beyond an automatic cut-off
+# density(*k, strict=...) is two-sided in angular frequency. For a process it may give a row of components.
+SpectralDensity: TypeAlias = Callable[..., Array]
+
+LOST_SHARE = 1e-3  # eps: of the variance, beyond an automatic cut-off
+_NO_CUTOFF = "no cut-off can be chosen, since the spectrum's variance is 0, infinite or unknown; give one"
+
+# Processes.
 _NODES, _WEIGHTS = leggauss(6)
-_MAX_VALUES = 2_000_000
+_PANEL_TOLERANCE = 1e-9  # of the whole integral, between a panel and its two halves
+_MAX_HALVINGS = 30  # a panel with a jump has then met the tolerance
+_MAX_PANELS = 8000  # in one round of halving
+_ANY_UNITS = 2.0 ** np.arange(-40, 60, 0.125)  # from 1e-12 to 1e18, in steps of 9%: candidates for the cut-off
+_BELOW_CUTOFF = np.r_[2.0 ** np.arange(-40, -4), np.arange(1, 17) / 16]  # halving towards 0, where S may be singular
+_BEYOND_CUTOFF = 2.0 ** np.arange(41)
+_LAST_RANGE = 1000  # an integral diverges if this last factor of frequency holds more than `LOST_SHARE` of it
+
+# Fields.
+_MAX_VALUES = 2_000_000  # of the spectrum, in one pass
+_NODES_PER_AXIS = (3, 120)
+_MAX_GAUSS_NODES = 64
+_LOG_REACH = 24  # the first pass covers ten decades to either side of the cut-off, or of 1
+_PASSES = 3
+_TRIMMED_SHARE = 1e-6  # of the variance, at each end of an axis, that the next pass leaves out
 
 
 class Power(NamedTuple):
-    """For each component. An infinite total, as of white noise, is replaced by the part below the cut-off."""
+    """The cut-off, and for each component the spectrum's variance and its part below the cut-off.
+
+    A total that is infinite, as of white noise, or unknown is replaced by the part below the cut-off.
+    """
 
     cutoff: Any
     total: Any
     below: Any
 
 
-def _or_nothing(density: Callable[..., Array], *k: Array) -> Any:
-    """A user's function need not be defined far beyond the cut-off."""
+class _Panels(NamedTuple):
+    """In rising order."""
+
+    right_ends: Array
+    variances: Array  # [panel, component]: twice the integral, for the negative frequencies too
+
+    def total(self) -> Array:
+        return self.variances.sum(axis=0)
+
+    def diverges(self) -> Mask:
+        is_last = self.right_ends > self.right_ends[-1] / _LAST_RANGE
+        return self.variances[is_last].sum(axis=0) > LOST_SHARE * self.total()
+
+
+def _if_defined(density: SpectralDensity, *k: Array) -> Array | None:
+    """A user's function need not be defined beyond the cut-off. The series itself evaluates it strictly."""
     try:
         return density(*k, strict=False)
     except (ValueError, ArithmeticError):
         return None
 
 
-def _panels(density: Callable[..., Array], edges: Array) -> tuple[Array, Array] | None:
-    """The right ends of panels, halved until they agree, and twice the integral over each."""
+def _adaptive_panels(density: SpectralDensity, edges: Array) -> _Panels | None:
+    """Each panel is halved until it agrees with its halves. None if the spectrum is not defined over all of them."""
 
-    def integrals(lefts: Array, widths: Array) -> Any:
-        values = _or_nothing(density, (lefts[:, None] + widths[:, None] * (_NODES + 1) / 2).ravel())
+    def variances(lefts: Array, widths: Array) -> Array | None:
+        values = _if_defined(density, (lefts[:, None] + widths[:, None] * (_NODES + 1) / 2).ravel())
         return None if values is None else widths[:, None] * (_WEIGHTS @ values.reshape(len(lefts), len(_NODES), -1))
 
     lefts, widths = edges[:-1], np.diff(edges)
-    coarse, ends = integrals(lefts, widths), []
-    parts: list[Array] = []
-    if coarse is None:
+    wholes = variances(lefts, widths)
+    if wholes is None:
         return None
-    for halving in range(30):
-        lefts, widths = np.r_[lefts, lefts + widths / 2], np.tile(widths / 2, 2)
-        fine = integrals(lefts, widths)
-        if fine is None:
+    settled: list[_Panels] = []
+    halvings = 0
+    while len(lefts):
+        lefts = np.r_[lefts, lefts + widths / 2]
+        widths = np.tile(widths / 2, 2)
+        halvings += 1
+        halves = variances(lefts, widths)
+        if halves is None:
             return None
-        total = fine.sum(axis=0) + sum(part.sum(axis=0) for part in parts)
-        done = np.tile(
-            np.all(np.abs(np.add(*np.split(fine, 2)) - coarse) <= 1e-9 * total, axis=1)
-            | (halving == 29 or len(lefts) > 8000),
-            2,
-        )
-        ends.append((lefts + widths)[done])
-        parts.append(fine[done])
-        lefts, widths, coarse = lefts[~done], widths[~done], fine[~done]
-        if not len(lefts):
-            break
-    order = np.argsort(np.concatenate(ends))
-    return np.concatenate(ends)[order], np.vstack(parts)[order]
+        total = halves.sum(axis=0) + sum(part.total() for part in settled)
+        gaps = np.abs(np.add(*np.split(halves, 2)) - wholes)
+        is_last = halvings == _MAX_HALVINGS or len(lefts) > _MAX_PANELS
+        done = np.tile(np.all(gaps <= _PANEL_TOLERANCE * total, axis=1) | is_last, 2)
+        settled.append(_Panels((lefts + widths)[done], halves[done]))
+        lefts, widths, wholes = lefts[~done], widths[~done], halves[~done]
+    right_ends = np.concatenate([part.right_ends for part in settled])
+    order = np.argsort(right_ends)
+    return _Panels(right_ends[order], np.vstack([part.variances for part in settled])[order])
 
 
-def _diverges(ends: Array, parts: Array) -> Any:
-    return parts[ends > ends[-1] / 1000].sum(axis=0) > 1e-3 * parts.sum(axis=0)
+def chosen_cutoff(density: SpectralDensity, knots: Array) -> float:
+    """The least end of a panel below which every component has all but `LOST_SHARE` of its variance."""
+    panels = _adaptive_panels(density, np.union1d(_ANY_UNITS, knots[knots > 0]))
+    if panels is None or np.any(panels.diverges()) or not panels.variances.any():
+        raise ValueError(_NO_CUTOFF)
+    is_enough = np.all(np.cumsum(panels.variances, axis=0) >= (1 - LOST_SHARE) * panels.total(), axis=1)
+    return float(panels.right_ends[np.argmax(is_enough)])
 
 
-def _chosen_cutoff(density: Callable[..., Array], knots: Array) -> float:
-    found = _panels(density, np.union1d(2.0 ** np.arange(-40, 60, 0.125), knots[knots > 0]))
-    if found is None or np.any(_diverges(*found)) or not found[1].any():
-        raise ValueError("no cut-off can be chosen, since the spectrum's variance is 0, infinite or unknown; give one")
-    ends, parts = found
-    enough = np.all(np.cumsum(parts, axis=0) >= (1 - LOST_SHARE) * parts.sum(axis=0), axis=1)
-    return float(ends[np.argmax(enough)])
-
-
-def of_process(density: Callable[..., Array], knots: Array, cutoff: float | None) -> Power:
-    """`density(w, strict=)` gives a value, or a row of them, for each frequency."""
-    cutoff = cutoff or _chosen_cutoff(density, knots)
-    inner = np.union1d(
-        cutoff * np.r_[2.0 ** np.arange(-40, -4), np.arange(1, 17) / 16], knots[(knots > 0) & (knots < cutoff)]
-    )
-    low, high = (
-        _panels(density, inner),
-        _panels(density, np.union1d(cutoff * 2.0 ** np.arange(41), knots[knots > cutoff])),
-    )
-    below = np.nan if low is None else low[1].sum(axis=0)
-    if high is None:
+def of_process(density: SpectralDensity, knots: Array, cutoff: float | None) -> Power:
+    """`knots` are the frequencies of a table, where the spectrum has kinks."""
+    cutoff = cutoff or chosen_cutoff(density, knots)
+    inner = _adaptive_panels(density, np.union1d(cutoff * _BELOW_CUTOFF, knots[(knots > 0) & (knots < cutoff)]))
+    outer = _adaptive_panels(density, np.union1d(cutoff * _BEYOND_CUTOFF, knots[knots > cutoff]))
+    below = np.nan if inner is None else inner.total()
+    if outer is None:
         return Power(cutoff, below, below)
-    beyond = high[1].sum(axis=0)
-    return Power(cutoff, below + np.where(_diverges(*high) & (beyond > 1e-3 * below), 0, beyond), below)
+    beyond = outer.total()
+    is_infinite = outer.diverges() & (beyond > LOST_SHARE * below)
+    return Power(cutoff, below + np.where(is_infinite, 0, beyond), below)
 
 
 def sign_patterns(dimensions: int) -> Array:
+    """A row of signs for each orthant of wave vectors with k_1 > 0. The others are their mirror images."""
     return np.array([(1.0, *signs) for signs in itertools.product((1.0, -1.0), repeat=dimensions - 1)])
 
 
-def _masses(density: Callable[..., Array], patterns: Array, axes: list[Array], weights: list[Array]) -> Any:
-    """On a grid in the first orthant, for all orthants together."""
-    grids = [
-        _or_nothing(density, *np.ix_(*(sign * axis for sign, axis in zip(signs, axes, strict=True))))
-        for signs in patterns
-    ]
-    return (
-        None
-        if any(grid is None for grid in grids)
-        else sum(grids) * math.prod(np.ix_(*weights)) * 2 ** len(axes) / len(patterns)
-    )
+def _grid_variances(density: SpectralDensity, patterns: Array, axes: list[Array], weights: list[Array]) -> Array | None:
+    """At each node of a product rule in the first orthant, with those of its images in all the others."""
+    total: Any = 0
+    for signs in patterns:
+        values = _if_defined(density, *np.ix_(*(sign * axis for sign, axis in zip(signs, axes, strict=True))))
+        if values is None:
+            return None
+        total = total + values
+    return total * math.prod(np.ix_(*weights)) * 2 ** len(axes) / len(patterns)
 
 
-def of_field(density: Callable[..., Array], patterns: Array, cutoffs: Array | None) -> Power:
-    """The total is a trapezoidal sum in ln k, over ranges that close in on the mass of each axis."""
-    d = patterns.shape[1]
-    count = int(min(120, max(3, (_MAX_VALUES / len(patterns)) ** (1 / d))))
-    middle = np.zeros(d) if cutoffs is None else np.log(cutoffs)
-    ranges, reach, total = np.column_stack([middle - 24, middle + 24]), np.zeros(d), math.nan
-    for _ in range(3):
+class _WholeField(NamedTuple):
+    variance: float  # NaN if it is 0, infinite or unknown
+    cutoffs: Array
+
+
+def _whole_field(density: SpectralDensity, patterns: Array, log_middles: Array, count: int) -> _WholeField:
+    """By the trapezoidal rule in ln k, over ranges that close in on the variance of each axis."""
+    d = len(log_middles)
+    ranges = np.column_stack([log_middles - _LOG_REACH, log_middles + _LOG_REACH])
+    cutoffs = np.zeros(d)
+    total = math.nan
+    for _ in range(_PASSES):
         logs = [np.linspace(low, high, count) for low, high in ranges]
-        masses = _masses(density, patterns, [np.exp(x) for x in logs], [np.exp(x) * (x[1] - x[0]) for x in logs])
-        if masses is None or not 0 < masses.sum() < math.inf:
+        axes = [np.exp(x) for x in logs]
+        steps = [x[1] - x[0] for x in logs]
+        variances = _grid_variances(density, patterns, axes, [k * step for k, step in zip(axes, steps, strict=True)])
+        if variances is None or not 0 < variances.sum() < math.inf:
             break
-        total = masses.sum()
-        for axis, x in enumerate(logs):
-            shares, step = np.cumsum(masses.sum(axis=tuple(k for k in range(d) if k != axis))) / total, x[1] - x[0]
-            total = math.nan if x[-1] > middle[axis] + 23 and shares[-2] < 0.999 else total
-            reach[axis] = math.exp(x[np.argmax(shares >= 1 - LOST_SHARE / d)] + step / 2)
-            ranges[axis] = x[np.argmax(shares > 1e-6)] - step, x[np.argmax(shares > 1 - 1e-6)] + step
-        if math.isnan(total):
-            break
-    if cutoffs is None and math.isnan(total):
-        raise ValueError("no cut-off can be chosen, since the spectrum's variance is 0, infinite or unknown; give one")
-    cutoffs, (nodes, weights) = reach if cutoffs is None else cutoffs, leggauss(min(count, 64))
-    shares = (nodes + 1) / 2
-    inside = _masses(density, patterns, [c * shares**2 for c in cutoffs], [c * shares * weights for c in cutoffs])
-    below = math.nan if inside is None else float(inside.sum())
-    return Power(cutoffs, float(total) if total > below else below, below)
+        total = float(variances.sum())
+        for axis, (x, step) in enumerate(zip(logs, steps, strict=True)):
+            others = tuple(k for k in range(d) if k != axis)
+            shares = np.cumsum(variances.sum(axis=others)) / total
+            is_outermost = x[-1] > log_middles[axis] + _LOG_REACH - 1
+            if is_outermost and shares[-2] < 1 - LOST_SHARE:
+                return _WholeField(math.nan, cutoffs)
+            cutoffs[axis] = math.exp(x[np.argmax(shares >= 1 - LOST_SHARE / d)] + step / 2)
+            ranges[axis, 0] = x[np.argmax(shares > _TRIMMED_SHARE)] - step
+            ranges[axis, 1] = x[np.argmax(shares > 1 - _TRIMMED_SHARE)] + step
+    return _WholeField(total, cutoffs)
+
+
+def _field_below(density: SpectralDensity, patterns: Array, cutoffs: Array, count: int) -> float:
+    """By Gauss-Legendre rules in t, for k = cutoff t**2, which crowds the nodes where spectra have their peaks."""
+    nodes, weights = leggauss(count)
+    t = (nodes + 1) / 2
+    variances = _grid_variances(density, patterns, [c * t**2 for c in cutoffs], [c * t * weights for c in cutoffs])
+    return math.nan if variances is None else float(variances.sum())
+
+
+def of_field(density: SpectralDensity, patterns: Array, cutoffs: Array | None) -> Power:
+    """`patterns` are those of `sign_patterns`, or just the first if the spectrum is even in each wave number."""
+    d = patterns.shape[1]
+    count = int(np.clip((_MAX_VALUES / len(patterns)) ** (1 / d), *_NODES_PER_AXIS))
+    whole = _whole_field(density, patterns, np.zeros(d) if cutoffs is None else np.log(cutoffs), count)
+    if cutoffs is None:
+        if math.isnan(whole.variance):
+            raise ValueError(_NO_CUTOFF)
+        cutoffs = whole.cutoffs
+    below = _field_below(density, patterns, cutoffs, min(count, _MAX_GAUSS_NODES))
+    return Power(cutoffs, whole.variance if whole.variance > below else below, below)

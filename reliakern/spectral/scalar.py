@@ -1,21 +1,53 @@
-"""Stationary processes and homogeneous fields with one component."""
+"""The spectral representation of a stationary process or a homogeneous field (Shinozuka and Deodatis, 1991, 1996).
+
+With a two-sided spectrum S, a step dk = cutoff / terms along each axis, and independent uniform phases,
+
+    f(x) = sum_n 2 sqrt(S(k_n) dk_1 ... dk_d) cos(k_n . x + phase_n),    k_n = (n_1 dk_1, +-n_2 dk_2, ..., +-n_d dk_d).
+
+Each n_i runs from 0 to terms - 1, and each pattern of signs has phases of its own. The terms with an n_i of 0 are left
+out, so that every sample has the mean 0 and the series' covariance over one period. `half_step` takes n_i + 1/2
+instead and leaves nothing out; Deodatis (1997) credits that shift to Zerva.
+
+On a grid of at least 2 terms points along each axis the sum is an inverse FFT. Elsewhere it is taken directly.
+"""
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.fft
 from numpy.typing import ArrayLike
 
 from .. import _checks as checks
-from .._checks import Array, Seed
+from .._checks import Array, ComplexArray, Seed
+from .._progress import Report
 from . import power
+from .direct_sums import wave_sums
 from .grids import RealTransform, transform_in_place
-from .simulator import Phases, Simulator, Translation, checked_cutoff, checked_points, wave_sums
+from .phases import Phases
+from .simulator import Simulator, checked_cutoff, checked_points
 from .spectra import Convention, Density
+from .translation import Translation
 
 MAX_DIMENSIONS = 8
+_BYTES_PER_POINT = 64  # of the grid: the amplitudes, the complex bins and their temporary copies
+
+
+class _Rows(NamedTuple):
+    """The terms in rows along the last axis. Where that wave number is negative, the mirror image -k stands in.
+
+    That is the same cosine with its phase negated, and it suits a real transform, which has half of that axis.
+    """
+
+    origins: Array  # [row, axis]: each row's first wave vector, in steps
+    senses: Array  # -1 for a mirror image, and else 1
+
+
+class _Axis(NamedTuple):
+    period: float
+    step: float
+    points: Array
 
 
 class _Series(Simulator):
@@ -24,6 +56,7 @@ class _Series(Simulator):
     def __init__(
         self,
         spectrum: Any,
+        *,
         cutoffs: Sequence[Any],
         terms: Sequence[Any],
         points: Sequence[Any],
@@ -33,95 +66,114 @@ class _Series(Simulator):
         marginal: Any,
     ) -> None:
         d = len(terms)
-        reading, self._offset = Convention(convention, d), 0.5 * bool(half_step)
-        density, self._patterns = Density(spectrum, reading, d), power.sign_patterns(d)
+        units = Convention(convention, d)
+        density = Density(spectrum, units, d)
+        self._shift = 0.5 if half_step else 0.0
         self._terms = tuple(checks.whole_number("terms", n, 1 if half_step else 2) for n in terms)
         self._shape = tuple(checked_points(m, 2 * n, 2 * n) for m, n in zip(points, self._terms, strict=True))
-        checks.refuse_memory(
-            f"a grid of {self._shape} points", 64 * math.prod(self._shape), "use fewer terms and points"
-        )
-        given = [checked_cutoff(each, reading.unit) for each in cutoffs]
+        needed = _BYTES_PER_POINT * math.prod(self._shape)
+        checks.refuse_memory(f"a grid of {self._shape} points", needed, "use fewer terms and points")
+        given = [checked_cutoff(each, units.unit) for each in cutoffs]
         if None in given and any(given):
             raise ValueError("cutoff must be 'auto' for all axes or for none")
-        asked = self._patterns[:1] if quadrant or reading.is_one_sided else self._patterns
+
+        self._patterns = power.sign_patterns(d)
+        distinct_patterns = self._patterns[:1] if quadrant or units.is_one_sided else self._patterns
         if d == 1:
-            found = power.of_process(density, density.knots, given[0])
+            spread = power.of_process(density, density.knots, given[0])
         else:
-            found = power.of_field(density, asked, None if None in given else np.array(given))
-        self._steps = np.atleast_1d(found.cutoff) / self._terms
-        self._cutoffs, skipped = np.atleast_1d(found.cutoff) / reading.unit, slice(0 if half_step else 1, None)
-        axes = [
-            ((np.arange(n) + self._offset) * step)[skipped] for n, step in zip(self._terms, self._steps, strict=True)
-        ]
-        self._amplitudes = np.zeros((len(self._patterns), *self._terms))
-        grids = [density(*np.ix_(*(sign * axis for sign, axis in zip(signs, axes, strict=True)))) for signs in asked]
-        self._amplitudes[(slice(None), *[skipped] * d)] = 2 * np.sqrt(np.array(grids) * np.prod(self._steps))
-        self._phase_shape = self._amplitudes.shape[d == 1 :]
+            spread = power.of_field(density, distinct_patterns, None if None in given else np.array(given))
+        self._cutoffs = np.atleast_1d(spread.cutoff) / units.unit
+        self._steps = np.atleast_1d(spread.cutoff) / self._terms
+
+        self._amplitudes = self._amplitudes_of(density, distinct_patterns)
+        self._phase_shape = self._terms if d == 1 else self._amplitudes.shape
         self.variance = float(np.sum(self._amplitudes**2) / 2)
-        self._report_variance(found, self.variance)
+        self._report_variance(spread, self.variance)
         if marginal is not None:
             self._translations = [Translation(marginal, self.variance)]
-        self._halves, self._transform = self._amplitudes / 2, RealTransform(self._shape[-1])
-        origins, self._senses = self._rows()
-        bins = tuple((origins - self._offset).T.astype(np.intp))
-        shape = self._shape if half_step else (*self._shape[:-1], self._transform.width)
-        self._starts = np.ravel_multi_index(bins, shape, mode="wrap")
 
-    def _rows(self) -> tuple[Array, Array]:
-        """Each row's first wave vector, in steps, and its sense.
+        # A real transform adds each bin's conjugate, so it takes half of each amplitude.
+        self._half_amplitudes = self._amplitudes / 2
+        self._transform = RealTransform(self._shape[-1])
+        self._rows = self._laid_in_rows()
+        first_bins = (self._rows.origins - self._shift).T.astype(np.intp)
+        bins_shape = self._shape if half_step else (*self._shape[:-1], self._transform.width)
+        self._row_starts = np.ravel_multi_index(tuple(first_bins), bins_shape, mode="wrap")
 
-        A row runs along the last axis. Where that frequency is negative, the mirror image stands in, with the sense -1.
-        """
-        d, senses = len(self._terms), self._patterns[:, -1:]
-        numbers = np.indices((*self._terms[:-1], 1)).reshape(d, -1).T + self._offset
-        return ((self._patterns * senses)[:, None] * numbers).reshape(-1, d), np.repeat(senses, len(numbers))
+    def _wave_numbers(self, axis: int) -> Array:
+        return (np.arange(self._terms[axis]) + self._shift) * self._steps[axis]
+
+    def _amplitudes_of(self, density: Density, distinct_patterns: Array) -> Array:
+        d = len(self._terms)
+        used = slice(0 if self._shift else 1, None)
+        axes = [self._wave_numbers(axis)[used] for axis in range(d)]
+        densities = [
+            density(*np.ix_(*(sign * axis for sign, axis in zip(signs, axes, strict=True))))
+            for signs in distinct_patterns
+        ]
+        amplitudes = np.zeros((len(self._patterns), *self._terms))
+        amplitudes[(slice(None), *[used] * d)] = 2 * np.sqrt(np.array(densities) * np.prod(self._steps))
+        return amplitudes
+
+    def _laid_in_rows(self) -> _Rows:
+        d = len(self._terms)
+        senses = self._patterns[:, -1:]
+        numbers = np.indices((*self._terms[:-1], 1)).reshape(d, -1).T + self._shift
+        origins = (self._patterns * senses)[:, None] * numbers
+        return _Rows(origins.reshape(-1, d), np.repeat(senses, len(numbers)))
 
     def _on_grid(self, phases: Phases, out: Array) -> None:
-        shape, axes = self._shape, range(1, len(self._shape) + 1)
-        if self._offset:
-            bins = np.empty(out.shape, complex)
-            phases.place(self._amplitudes, self._starts, self._senses, bins)
-            sums = scipy.fft.ifftn(bins, axes=axes, norm="forward", overwrite_x=True)
-            for factor in np.ix_(*(np.exp(1j * np.pi * np.arange(m) / m) for m in shape)):
-                sums *= factor
-            out[...] = sums.real
+        if self._shift:
+            self._on_grid_with_half_step(phases, out)
             return
         bins = self._transform.bins_for(out)
-        if len(shape) == 1:
-            phases.coefficients(self._halves, bins)
+        if len(self._shape) == 1:
+            phases.coefficients(self._half_amplitudes, bins)
         else:
-            phases.place(self._halves, self._starts, self._senses, bins)
+            phases.place(self._half_amplitudes, self._row_starts, self._rows.senses, bins)
             # The columns beyond the last frequency are 0, and need no transform.
-            for axis in axes[:-1]:
+            for axis in range(1, len(self._shape)):
                 transform_in_place(bins[..., : self._terms[-1]], axis)
         self._transform(bins, out)
 
-    def _sums(self, coefficients: Any, places: Array, report: Any = None) -> Array:
-        origins, senses = self._rows()
+    def _on_grid_with_half_step(self, phases: Phases, out: Array) -> None:
+        """The shift theorem: half a step more in frequency is a factor exp(i pi p / m) at point p of m."""
+        bins = np.empty(out.shape, complex)
+        phases.place(self._amplitudes, self._row_starts, self._rows.senses, bins)
+        sums = scipy.fft.ifftn(bins, axes=range(1, out.ndim), norm="forward", overwrite_x=True)
+        for factor in np.ix_(*(np.exp(1j * np.pi * np.arange(m) / m) for m in self._shape)):
+            sums *= factor
+        out[...] = sums.real
+
+    def _direct_sums(self, coefficients: ComplexArray, places: Array, report: Report | None = None) -> Array:
+        """[sample, point], for places as [coordinate, point]. It overwrites the coefficients."""
         rows = coefficients.reshape(len(coefficients), -1, self._terms[-1])
-        rows.imag[:, senses < 0] *= -1
-        step = np.eye(len(self._terms))[-1] * self._steps
-        return wave_sums(origins * self._steps, step, places, rows, report=report)
+        rows.imag[:, self._rows.senses < 0] *= -1
+        step_along_row = np.eye(len(self._terms))[-1] * self._steps
+        return wave_sums(self._rows.origins * self._steps, step_along_row, places, rows, report=report)
 
     def _at(self, places: Array, phases: Phases, workers: int, progress: bool) -> Array:
-        flat = np.ascontiguousarray(places.reshape(-1, places.shape[-1]).T)
+        columns = np.ascontiguousarray(places.reshape(-1, places.shape[-1]).T)
 
-        def compute(part: Phases, report: Any, _: Array) -> Array:
-            return self._sums(part.coefficients(self._amplitudes), flat, report)
+        def compute(part: Phases, report: Report | None, _: Array) -> Array:
+            return self._direct_sums(part.coefficients(self._amplitudes), columns, report)
 
         return self._fill(compute, places.shape[:-1], phases, workers, progress)
 
     def _covariance(self, lags: Array) -> Any:
-        flat = lags.reshape(-1, lags.shape[-1]).T
-        gaussian = self._sums(self._amplitudes[None] ** 2 / 2 + 0j, flat).reshape(lags.shape[:-1])[()]
-        return self._translations[0].covariance(self._translations[0], gaussian) if self._translations else gaussian
+        """sum_n amplitude_n**2 / 2 cos(k_n . lag), which is itself such a series."""
+        variances = (self._amplitudes[None] ** 2 / 2).astype(complex)
+        gaussian = self._direct_sums(variances, lags.reshape(-1, lags.shape[-1]).T).reshape(lags.shape[:-1])[()]
+        if not self._translations:
+            return gaussian
+        (translation,) = self._translations
+        return translation.covariance(translation, gaussian)
 
-    def _grid(self) -> tuple[list[float], list[float], list[Array]]:
-        """Periods, steps and points."""
-        lengths = (2 * math.pi / self._steps).tolist()
-        steps = [length / m for length, m in zip(lengths, self._shape, strict=True)]
-        periods = [length * (2 if self._offset else 1) for length in lengths]
-        return periods, steps, [step * np.arange(m) for step, m in zip(steps, self._shape, strict=True)]
+    def _grid_axis(self, axis: int) -> _Axis:
+        length = math.tau / float(self._steps[axis])
+        step = length / self._shape[axis]
+        return _Axis(length * (2 if self._shift else 1), step, step * np.arange(self._shape[axis], dtype=float))
 
 
 class Process(_Series):
@@ -154,7 +206,8 @@ class Process(_Series):
     variance : float
         What the series achieves, before any translation.
     target_variance, share_kept : float
-        The spectrum's own variance, and the share of it below the cut-off.
+        The spectrum's own variance, and the share of it below the cut-off. If that variance is infinite, or the
+        function raises beyond the cut-off, the part below the cut-off stands in for it.
 
     Warns
     -----
@@ -173,8 +226,17 @@ class Process(_Series):
         half_step: bool = False,
         marginal: Any = None,
     ) -> None:
-        super().__init__(spectrum, [cutoff], [terms], [points], convention, True, half_step, marginal)
-        (self.period,), (self.step,), (self.times,) = self._grid()
+        super().__init__(
+            spectrum,
+            cutoffs=[cutoff],
+            terms=[terms],
+            points=[points],
+            convention=convention,
+            quadrant=True,
+            half_step=half_step,
+            marginal=marginal,
+        )
+        self.period, self.step, self.times = self._grid_axis(0)
         self.cutoff = float(self._cutoffs[0])
 
     def at(
@@ -189,9 +251,8 @@ class Process(_Series):
         progress: bool = False,
     ) -> Array:
         """Samples at any times, in the shape (size, *t.shape). The other arguments are those of `sample`."""
-        return self._at(
-            checks.finite_array("t", t)[..., None], self._phases(size, rng, phases, first), workers, progress
-        )
+        places = checks.finite_array("t", t)[..., None]
+        return self._at(places, self._phases(size, rng, phases, first), workers, progress)
 
     def covariance(self, lag: ArrayLike) -> Any:
         """The covariance that the samples really have, after any translation."""
@@ -242,10 +303,22 @@ class Field(_Series):
             raise ValueError(
                 f"give cutoff, terms or points as sequences of one length up to {MAX_DIMENSIONS}, as in terms=(64, 64)"
             )
-        cutoff, terms, points = (list(each) if np.ndim(each) else [each] * min(lengths) for each in given)
-        super().__init__(spectrum, cutoff, terms, points, convention, quadrant, half_step, marginal)
-        periods, steps, axes = self._grid()
-        self.period, self.step, self.axes = tuple(periods), tuple(steps), tuple(axes)
+        (d,) = lengths
+        cutoffs, terms, points = (list(each) if np.ndim(each) else [each] * d for each in given)
+        super().__init__(
+            spectrum,
+            cutoffs=cutoffs,
+            terms=terms,
+            points=points,
+            convention=convention,
+            quadrant=quadrant,
+            half_step=half_step,
+            marginal=marginal,
+        )
+        grid = [self._grid_axis(axis) for axis in range(d)]
+        self.period = tuple(axis.period for axis in grid)
+        self.step = tuple(axis.step for axis in grid)
+        self.axes = tuple(axis.points for axis in grid)
         self.cutoff = tuple(self._cutoffs.tolist())
 
     def _places(self, name: str, value: ArrayLike) -> Array:

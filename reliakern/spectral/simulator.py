@@ -1,55 +1,33 @@
-"""What all simulators share: phases, blocks, threads, the grid's checks, and translation to other marginals."""
+"""What all simulators share: the checks of their arguments, blocks and threads, and the report of lost variance."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from numpy.polynomial import polynomial
 from numpy.typing import ArrayLike
 
 from .. import _checks as checks
 from .._checks import Array, Seed
 from .._core import spectral as core
-from .._core.workspace import Workspace
 from .._errors import warn_of_accuracy
-from .._progress import Report, part_of, progress_bar, run_batch, thread_count
-from ..kernels.distributions import Distribution
-from ..kernels.quantiles import QuantileTable, hermite_series
+from .._numerics.parallel import run_batch, thread_count
+from .._progress import Report, part_of, progress_bar
+from .grids import ROWS_AT_ONCE
+from .phases import Phases
 from .power import Power
+from .translation import Translation
 
-ROW = 64  # waves in a row of the direct sums
-_MUCH = 0.1
-
-
-class Phases(NamedTuple):
-    """Those of `size` samples: given, or else from sample `first` on of the seed's sequence."""
-
-    seed: int
-    first: int
-    size: int
-    radians: Array | None
-
-    def part(self, start: int, stop: int) -> "Phases":
-        return Phases(
-            self.seed, self.first + start, stop - start, None if self.radians is None else self.radians[start:stop]
-        )
-
-    def coefficients(self, amplitudes: Array, bins: Any = None, offset: int = 0) -> Any:
-        """amplitude exp(i phase), with a row for each sample. In given `bins` they begin at `offset`, among zeros."""
-        out = np.empty((self.size, amplitudes.size), complex) if bins is None else bins
-        out[:, :offset] = out[:, offset + amplitudes.size :] = 0
-        core.coefficients(self.seed, self.first, self.radians, amplitudes, out, offset)
-        return out
-
-    def place(self, amplitudes: Array, starts: Any, senses: Array, bins: Any) -> None:
-        """The same, by rows: row r begins at a sample's flat index starts[r], and is conjugated if senses[r] is -1."""
-        flat = bins.reshape(self.size, -1)
-        flat.view(float).fill(0)
-        core.place_coefficients(self.seed, self.first, self.radians, amplitudes, starts, senses, flat)
+VARIANCE_TOLERANCE = 0.1  # 5% of the standard deviation; a series that is further from its spectrum warns
+_CACHED_VALUES = 2**16  # in a block of samples that stays in the cache: half a megabyte
+_STREAMED_VALUES = 2**20  # in a block of `blocks`
+_MAX_SHARED_VALUES = 2**22  # in a block that is made larger so that its samples share some work
+_WORKING_SAMPLES = 4  # the memory that the transforms need besides the result
+_MAX_RADIANS = 1e6  # given phases beyond this are reduced here, since the core's own reduction loses digits
 
 
 def checked_cutoff(value: Any, unit: float) -> float | None:
+    """As an angular frequency; None for "auto"."""
     if isinstance(value, str):
         checks.choice("cutoff", value, ("auto",))
         return None
@@ -63,92 +41,65 @@ def checked_points(points: Any, least: int, default: int) -> int:
     return count
 
 
-def wave_sums(
-    origins: Array,
-    step: Array,
-    places: Array,
-    coefficients: Any,
-    modulation: Array | None = None,
-    report: Report | None = None,
-) -> Array:
-    """`coefficients` is [sample, row, wave]: wave l of a row has the angular wave vector origins[row] + l step."""
-    samples, rows, length = coefficients.shape
-    if np.max(np.abs(places), initial=0) * (np.max(np.abs(origins)) + length * np.max(step)) > 1e12:
-        raise ValueError("the points lie so far from the origin that their phases are lost in rounding; shift them")
-    if length > 4 * ROW:
-        pieces = -(-length // ROW)
-        spare = pieces * ROW - length
-        coefficients = np.pad(coefficients, [(0, 0), (0, 0), (0, spare)]).reshape(samples, rows * pieces, ROW)
-        origins = (origins[:, None] + ROW * np.arange(pieces)[:, None] * step).reshape(-1, len(step))
-        modulation = None if modulation is None else np.pad(modulation, [(0, spare), (0, 0)])
-    turn, arrays = 2 * math.pi, (np.ascontiguousarray(each) for each in (places, coefficients))
-    return core.wave_sums(Workspace(report), origins / turn, step / turn, next(arrays), modulation, next(arrays))
-
-
-class Translation:
-    """Maps a Gaussian component of known variance to another marginal distribution."""
-
-    def __init__(self, marginal: Any, variance: float) -> None:
-        if variance <= 0:
-            raise ValueError("a component without variance cannot be given a marginal distribution")
-        self.table, self.unit = QuantileTable(Distribution("marginal", marginal)), math.sqrt(variance)
-
-    def __call__(self, values: Array) -> Array:
-        return self.table(np.clip(values / self.unit, -35.9, 35.9))
-
-    def covariance(self, other: "Translation", gaussian: Any) -> Any:
-        stds = [float(each.table.distribution.ask("std")) for each in (self, other)]
-        if not math.isfinite(sum(stds)):
-            raise ValueError("the marginal distribution has no finite variance, so there is no covariance")
-        series = hermite_series(self.table) * hermite_series(other.table)
-        return stds[0] * stds[1] * polynomial.polyval(gaussian / (self.unit * other.unit), np.r_[0, series])
+def shared_block(wanted: int, values_each: int) -> int:
+    """The least number of samples in a block: as many as are wanted, if memory allows."""
+    return max(1, min(wanted, _MAX_SHARED_VALUES // values_each))
 
 
 class Simulator:
     """The methods that `Process`, `Field`, `VectorProcess` and `EvolutionaryProcess` have in common."""
 
-    _phase_shape: tuple[int, ...]
-    _shape: tuple[int, ...]
-    _least_block = 1
-    _translations: Sequence[Translation] = ()
+    _phase_shape: tuple[int, ...]  # of one sample's phases
+    _shape: tuple[int, ...]  # of one sample on the grid
+    _min_block = 1
+    _translations: Sequence[Translation] = ()  # none, or one for each component
 
     def _on_grid(self, phases: Phases, out: Array) -> None:
+        """Fills `out` with the Gaussian samples."""
         raise NotImplementedError
 
     def _report_variance(self, power: Power, achieved: Any) -> None:
+        """Sets `target_variance` and `share_kept`, and warns if the series is far from its spectrum."""
+        total = np.asarray(power.total)
         with np.errstate(invalid="ignore", divide="ignore"):
-            kept, shares = (
-                np.where(power.total == 0, 1.0, np.divide(part, power.total)) for part in (power.below, achieved)
-            )
-        self.target_variance, self.share_kept = (
-            float(x.item()) if np.ndim(achieved) == 0 else x for x in (np.asarray(power.total), kept)
-        )
-        worst = int(np.argmax(np.nan_to_num(np.abs(shares - 1)), axis=None))
-        share, below = np.ravel(shares)[worst], np.ravel(kept)[worst]
-        if abs(share - 1) > _MUCH:
-            remedy = "raise the cutoff" if 1 - below > abs(share - below) else "use more terms, or half_step=True"
+            kept = np.where(total == 0, 1.0, power.below / total)
+            reached = np.where(total == 0, 1.0, achieved / total)
+        has_one_component = np.ndim(achieved) == 0
+        self.target_variance = float(total.item()) if has_one_component else total
+        self.share_kept = float(kept.item()) if has_one_component else kept
+
+        # A share that is unknown shows as NaN in those attributes.
+        worst = np.argmax(np.nan_to_num(np.abs(reached - 1)))
+        share = reached.flat[worst]
+        if abs(share - 1) > VARIANCE_TOLERANCE:
+            lost_to_cutoff = 1 - kept.flat[worst]
+            lost_to_steps = abs(share - kept.flat[worst])
+            remedy = "raise the cutoff" if lost_to_cutoff > lost_to_steps else "use more terms, or half_step=True"
             warn_of_accuracy(f"the series has {share:.1%} of the spectrum's variance; {remedy}")
 
     def _phases(self, size: int | None, rng: Seed, phases: ArrayLike | None, first: int) -> Phases:
-        terms, first = math.prod(self._phase_shape), checks.whole_number("first", first, 0)
+        """From the arguments of `sample`."""
+        terms = math.prod(self._phase_shape)
+        first = checks.whole_number("first", first, 0)
         if phases is None:
             count = checks.whole_number("size", 1 if size is None else size, 0)
             if (first + count) * terms >= 2**63:
                 raise ValueError(f"first + size is {first + count:,}, beyond the end of the random sequence")
             return Phases(checks.seed_from(rng), first, count, None)
+
         radians = checks.finite_array("phases", phases)
         if rng is not None or first:
             raise ValueError("give phases, or rng and first, but not both")
-        fits = any(
-            radians.shape[-len(shape) :] == shape and radians.ndim <= len(shape) + 1
-            for shape in (self._phase_shape, (terms,))
-        )
+        # One sample or a stack of them, each in its own shape or flat.
+        fits = any(shape in (radians.shape, radians.shape[1:]) for shape in (self._phase_shape, (terms,)))
         if not fits or (size is not None and radians.size != checks.whole_number("size", size, 0) * terms):
             raise ValueError(
                 f"phases has shape {radians.shape}; it must be {('size' if size is None else size, *self._phase_shape)}"
             )
         radians = radians.reshape(-1, terms)
-        return Phases(0, 0, len(radians), radians if np.all(np.abs(radians) < 1e6) else np.mod(radians, 2 * math.pi))
+        if not np.all(np.abs(radians) < _MAX_RADIANS):
+            radians = np.mod(radians, math.tau)
+        return Phases(seed=0, first=0, size=len(radians), radians=radians)
 
     def _fill(
         self,
@@ -158,26 +109,26 @@ class Simulator:
         workers: int,
         progress: bool,
     ) -> Array:
-        """In blocks that stay in the cache. `compute` returns a block, or fills the one that it is given."""
-        each = math.prod(shape)
-        checks.refuse_memory(f"size={phases.size}", 8 * (phases.size + 4) * each, "use blocks(), or fewer points")
-        out, size = (
-            np.empty((phases.size, *shape)),
-            max(2**16 // max(each, math.prod(self._phase_shape)) // 4 * 4, self._least_block),
-        )
+        """Samples of that shape, in blocks. `compute` returns a Gaussian block, or fills the one that it is given."""
+        values_each = math.prod(shape)
+        needed = 8 * (phases.size + _WORKING_SAMPLES) * values_each
+        checks.refuse_memory(f"size={phases.size}", needed, "use blocks(), or fewer points")
+        out = np.empty((phases.size, *shape))
+        cached = _CACHED_VALUES // max(values_each, math.prod(self._phase_shape))
+        block_size = max(cached // ROWS_AT_ONCE * ROWS_AT_ONCE, self._min_block)
 
         def work(start: int, stop: int, report: Report | None) -> None:
-            for first in range(start, stop, size):
-                last = min(first + size, stop)
-                tell = part_of(report, (first - start) / (stop - start), (last - first) / (stop - start))
+            for first in range(start, stop, block_size):
+                last = min(first + block_size, stop)
+                report_block = part_of(report, (first - start) / (stop - start), (last - first) / (stop - start))
                 block = out[first:last]
-                if (values := compute(phases.part(first, last), tell, block)) is not None:
+                if (values := compute(phases.part(first, last), report_block, block)) is not None:
                     block[...] = values.reshape(block.shape)
                 for j, translation in enumerate(self._translations):
-                    rows = block[:, j] if len(self._translations) > 1 else block
-                    rows[...] = translation(rows)
-                if tell is not None:
-                    tell(1.0)
+                    component = block[:, j] if len(self._translations) > 1 else block
+                    component[...] = translation(component)
+                if report_block is not None:
+                    report_block(1.0)
 
         with progress_bar(type(self).__name__, progress) as report:
             run_batch(work, phases.size, thread_count(workers), report)
@@ -223,7 +174,8 @@ class Simulator:
     ) -> Iterator[Array]:
         """The samples of `sample`, `block` at a time, in constant memory. By default a block has about 8 MB."""
         phases = self._phases(checks.whole_number("size", size, 0), rng, None, 0)
-        length = max(1, 2**20 // math.prod(self._shape)) if block is None else checks.whole_number("block", block, 1)
+        default = max(1, _STREAMED_VALUES // math.prod(self._shape))
+        length = default if block is None else checks.whole_number("block", block, 1)
 
         def generate() -> Iterator[Array]:
             with progress_bar(type(self).__name__, progress) as report:
@@ -236,6 +188,7 @@ class Simulator:
 
     def phases(self, size: int = 1, *, rng: Seed = None, first: int = 0) -> Array:
         """The phases that `sample` draws for the same arguments, in radians."""
-        drawn, terms = self._phases(size, rng, None, first), math.prod(self._phase_shape)
+        drawn = self._phases(size, rng, None, first)
+        terms = math.prod(self._phase_shape)
         checks.refuse_memory(f"size={size}", 8 * drawn.size * terms, "ask for fewer at a time")
         return core.draw_phases(drawn.seed, drawn.first, drawn.size, terms).reshape(drawn.size, *self._phase_shape)

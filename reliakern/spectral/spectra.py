@@ -10,24 +10,31 @@ from .. import _checks as checks
 from .._checks import Array
 
 _CONVENTIONS = ("two-sided", "one-sided", "two-sided-hz", "one-sided-hz")
+_END_ROUNDING = 1e-14  # relative; converting units must not push the last frequency off a table
+_IMAGINARY_ROUNDING = 1e-9  # of the real part, as a product H H* leaves it
+_UNIT_DIAGONAL = 1e-6  # a few roundings in single precision
+_CHUNK_VALUES = 2**20  # entries of matrices that are formed at once only for their diagonals
 
 
 class Convention:
     """`unit` turns the user's frequencies into angular ones, and `factor` the user's densities into two-sided ones."""
 
     def __init__(self, name: str, dimensions: int = 1) -> None:
-        number = checks.choice("convention", name, _CONVENTIONS)
-        self.name, self.is_one_sided, self.unit = name, number % 2 == 1, 2 * math.pi if number > 1 else 1.0
-        self.factor = (self.unit * (1 + self.is_one_sided)) ** -dimensions
+        checks.choice("convention", name, _CONVENTIONS)
+        self.name = name
+        self.is_one_sided = name.startswith("one-sided")
+        self.unit = math.tau if name.endswith("-hz") else 1.0
+        self.factor = (self.unit * (2 if self.is_one_sided else 1)) ** -dimensions
 
 
 def numbers(name: str, value: Any) -> Any:
+    """A real or complex array."""
     array = np.asarray(value)
     return np.asarray(array, dtype=complex) if array.dtype.kind == "c" else checks.real_array(name, value)
 
 
 def evaluate(name: str, function: Callable[..., Any], *arguments: Array) -> Any:
-    """A function that takes only numbers is called point by point."""
+    """A function that takes only numbers is called point by point. One that is faulty raises again there."""
     with np.errstate(all="ignore"):
         try:
             return numbers(name, function(*(argument.copy() for argument in arguments)))
@@ -43,10 +50,8 @@ def _table(name: str, parts: Sequence[Any], dimensions: int) -> Callable[..., An
         raise TypeError(
             f"{name} must be a function, or a table of {dimensions} array(s) of frequencies and one of values"
         )
-    axes, values = (
-        [checks.real_array(f"the frequencies of {name}", axis).copy() for axis in parts[:-1]],
-        numbers(name, parts[-1]).copy(),
-    )
+    axes = [checks.real_array(f"the frequencies of {name}", axis).copy() for axis in parts[:-1]]
+    values = numbers(name, parts[-1]).copy()
     if not all(
         axis.ndim == 1 and len(axis) > 1 and np.all(np.diff(axis) > 0) and np.isfinite(axis).all() for axis in axes
     ):
@@ -63,18 +68,23 @@ class _Table:
     def __init__(self, axes: list[Array], values: Any) -> None:
         from scipy.interpolate import RegularGridInterpolator
 
-        self.axes, self._interpolate = axes, RegularGridInterpolator(axes, values, bounds_error=False, fill_value=0.0)
+        self.axes = axes
+        self._interpolate = RegularGridInterpolator(axes, values, bounds_error=False, fill_value=0.0)
 
     def __call__(self, *k: Array) -> Any:
         # S(k) = S(-k), so a table may hold half of the first axis; any other axis without negative entries is even.
         signs = np.where(k[0] < 0, -1, 1)
         folded = [signs * each if axis[0] < 0 else np.abs(each) for each, axis in zip(k, self.axes, strict=True)]
-        # Converting units must not push the last frequency off the table.
         ends = [
-            np.where(np.abs(each - axis[-1]) < 1e-14 * axis[-1], axis[-1], each)
+            np.where(np.abs(each - axis[-1]) < _END_ROUNDING * axis[-1], axis[-1], each)
             for each, axis in zip(folded, self.axes, strict=True)
         ]
         return self._interpolate(tuple(ends))
+
+
+def knots_of(function: Callable[..., Any], convention: Convention) -> Array:
+    """The angular frequencies at which a table has its kinks; none for any other function."""
+    return function.axes[0] * convention.unit if isinstance(function, _Table) else np.empty(0)
 
 
 def as_function(name: str, spectrum: Any, convention: Convention, dimensions: int = 1) -> Callable[..., Any]:
@@ -91,7 +101,7 @@ def as_function(name: str, spectrum: Any, convention: Convention, dimensions: in
 def _densities(name: str, values: Any, shape: tuple[int, ...], places: Sequence[Array], strict: bool) -> Array:
     """Where it is not `strict`, as far out in a tail, what is not a density counts as 0."""
     if values.dtype.kind == "c":
-        if np.any(np.abs(values.imag) > 1e-9 * np.abs(values.real)):
+        if np.any(np.abs(values.imag) > _IMAGINARY_ROUNDING * np.abs(values.real)):
             raise ValueError(f"{name} is complex; the spectrum of one component must be real")
         values = values.real
     try:
@@ -110,19 +120,17 @@ class Density:
     """The spectrum of one component, in any number of dimensions."""
 
     def __init__(self, spectrum: Any, convention: Convention, dimensions: int = 1, name: str = "spectrum") -> None:
-        self.function, self.convention, self.name = (
-            as_function(name, spectrum, convention, dimensions),
-            convention,
-            name,
-        )
-        self.knots = self.function.axes[0] * convention.unit if isinstance(self.function, _Table) else np.empty(0)
+        self.function = as_function(name, spectrum, convention, dimensions)
+        self.convention = convention
+        self.name = name
+        self.knots = knots_of(self.function, convention)
 
     def __call__(self, *k: Array, strict: bool = True) -> Array:
-        own = [each / self.convention.unit for each in k]
-        values = evaluate(self.name, self.function, *np.broadcast_arrays(*own))
-        return self.convention.factor * _densities(
-            self.name, values, np.broadcast_shapes(*(each.shape for each in k)), own, strict
-        )
+        """Two-sided, at angular wave numbers that broadcast."""
+        in_own_units = [each / self.convention.unit for each in k]
+        values = evaluate(self.name, self.function, *np.broadcast_arrays(*in_own_units))
+        shape = np.broadcast_shapes(*(each.shape for each in k))
+        return self.convention.factor * _densities(self.name, values, shape, in_own_units, strict)
 
 
 class CrossSpectrum:
@@ -143,7 +151,8 @@ class CrossSpectrum:
     def __init__(self, spectra: Sequence[Any], *coherence: Callable[[Array], Any]) -> None:
         if not isinstance(spectra, Sequence) or not spectra or not all(map(callable, coherence)):
             raise TypeError("give a list with a spectrum for each component, and then functions for the coherence")
-        self._spectra, self._coherence = list(spectra), coherence
+        self._spectra = list(spectra)
+        self._coherence = coherence
 
     def __call__(self, frequencies: Any) -> Any:
         w = checks.real_array("frequencies", frequencies)
@@ -154,56 +163,71 @@ class CrossSpectrum:
 
 
 class Matrices:
-    """A cross-spectrum as scales(w) scales(w)' * coherence(w). A plain function is all in the last factor."""
+    """A cross-spectrum as S_jk = scales_j scales_k coherence_jk, at angular frequencies.
+
+    For a plain function of matrices the scales only convert its convention, and the "coherence" is the function itself.
+    It is called at the frequency `probe`, to learn its size and the order of its axes.
+    """
 
     def __init__(self, spectrum: Any, convention: Convention, probe: float = 1.0) -> None:
-        self.convention, self._parts = convention, None
+        self.convention = convention
+        self._own_spectra: list[Density] = []
+        self._has_frequency_last = False
         if isinstance(spectrum, CrossSpectrum):
-            listed = list(enumerate(spectrum._spectra))
-            distinct = {id(each): Density(each, convention, name=f"spectra[{j}]") for j, each in reversed(listed)}
-            self._parts = [distinct[id(each)] for each in spectrum._spectra]
+            # Components that share a spectrum share its evaluations.
+            distinct: dict[int, Density] = {}
+            for j, each in enumerate(spectrum._spectra):
+                if id(each) not in distinct:
+                    distinct[id(each)] = Density(each, convention, name=f"spectra[{j}]")
+                self._own_spectra.append(distinct[id(each)])
             self._functions = [as_function("coherence", each, convention) for each in spectrum._coherence]
-            self.size, self.knots = len(self._parts), np.concatenate([part.knots for part in self._parts])
+            self.size = len(self._own_spectra)
+            self.knots = np.concatenate([each.knots for each in distinct.values()])
             return
-        density = Density(spectrum, convention)
-        self._functions, self.knots = [density.function], density.knots
-        shape = evaluate("spectrum", density.function, np.array([probe]) / convention.unit).shape
-        self.size = math.isqrt(math.prod(shape))
-        if shape not in ((1, self.size, self.size), (self.size, self.size, 1), (self.size, self.size)):
+        function = as_function("spectrum", spectrum, convention)
+        self._functions = [function]
+        self.knots = knots_of(function, convention)
+        shape = evaluate("spectrum", function, np.array([probe]) / convention.unit).shape
+        m = self.size = math.isqrt(math.prod(shape))
+        if shape not in ((1, m, m), (m, m, 1), (m, m)):
             raise ValueError(
                 f"spectrum must give a square matrix for each frequency, but for one it gave the shape {shape}"
             )
-        self._is_last = shape[-1] == 1 and self.size > 1
+        self._has_frequency_last = shape[-1] == 1 and m > 1
 
     def _stack(self, function: Callable[..., Any], w: Array) -> Any:
-        values, shape = evaluate("spectrum", function, w / self.convention.unit), (len(w), self.size, self.size)
-        if self._parts is None and self._is_last:
+        """[frequency, j, k]"""
+        values = evaluate("spectrum", function, w / self.convention.unit)
+        if self._has_frequency_last:
             values = np.moveaxis(values, -1, 0)
+        shape = (len(w), self.size, self.size)
         if values.shape not in (shape, shape[1:]):
             raise ValueError(f"the cross-spectrum or coherence has the shape {values.shape} where {shape} was due")
         return np.broadcast_to(values, shape)
 
     def coherence(self, w: Array) -> Any:
+        """[frequency, j, k], real or complex."""
         if not self._functions:
             return np.tile(np.eye(self.size), (len(w), 1, 1))
         product = self._stack(self._functions[0], w)
         for function in self._functions[1:]:
             product = product * self._stack(function, w)
-        if self._parts is not None and np.any(np.abs(np.diagonal(product, axis1=1, axis2=2) - 1) > 1e-6):
+        if self._own_spectra and np.any(np.abs(np.diagonal(product, axis1=1, axis2=2) - 1) > _UNIT_DIAGONAL):
             raise ValueError("the coherence must be 1 on its diagonal")
         return np.ascontiguousarray(product)
 
     def scales(self, w: Array) -> Array:
-        return np.sqrt(self.diagonal(w) if self._parts else np.full((len(w), self.size), self.convention.factor))
+        """[frequency, j]"""
+        return np.sqrt(self.diagonal(w) if self._own_spectra else np.full((len(w), self.size), self.convention.factor))
 
     def diagonal(self, w: Array, strict: bool = True) -> Array:
-        if self._parts is not None:
-            distinct = {part: part(w, strict=strict) for part in dict.fromkeys(self._parts)}
-            return np.array([distinct[part] for part in self._parts]).T
-        chunks = np.array_split(w, 1 + len(w) * self.size**2 // 2**20)
-        values = np.vstack(
-            [np.diagonal(self._stack(self._functions[0], chunk), axis1=1, axis2=2).copy() for chunk in chunks]
-        )
-        return self.convention.factor * _densities(
-            "the spectrum's diagonal", values, values.shape, [w[:, None] / self.convention.unit], strict
-        )
+        """[frequency, j]: the components' own spectra."""
+        if self._own_spectra:
+            evaluated = {each: each(w, strict=strict) for each in dict.fromkeys(self._own_spectra)}
+            return np.array([evaluated[each] for each in self._own_spectra]).T
+        (function,) = self._functions
+        chunks = np.array_split(w, 1 + len(w) * self.size**2 // _CHUNK_VALUES)
+        # The copy lets go of the whole matrices.
+        values = np.vstack([np.diagonal(self._stack(function, chunk), axis1=1, axis2=2).copy() for chunk in chunks])
+        places = [w[:, None] / self.convention.unit]
+        return self.convention.factor * _densities("the spectrum's diagonal", values, values.shape, places, strict)
