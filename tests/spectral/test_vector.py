@@ -1,8 +1,10 @@
+"""Unless a test says otherwise, tests/reference/spectral.py makes its figures, from the defining formulas."""
+
 import numpy as np
 import pytest
 
 from reliakern import spectral
-from reliakern.examples import earthquake
+from tests.spectral import cases
 from tests.support import fixed_phases, near, within
 
 
@@ -61,6 +63,7 @@ def test_full_coherence_is_a_pure_delay(ergodic, half_step):
 
 
 def test_many_components_reach_their_target():
+    """The bell has the area 2 sqrt(pi). The sampled covariances are allowed four standard errors."""
     x = np.linspace(0, 3, 40)
     spectrum = spectral.CrossSpectrum([bell] * 40, lambda w: np.exp(-(np.subtract.outer(x, x) ** 2)))
     simulator = spectral.VectorProcess(spectrum, cutoff=12, terms=48, ergodic=False, half_step=True)
@@ -70,9 +73,7 @@ def test_many_components_reach_their_target():
 
 
 def test_fixed_phases_of_the_earthquake():
-    motion = spectral.EvolutionaryProcess(
-        earthquake.cross_spectrum(), envelope=earthquake.envelopes(), cutoff=128, terms=128
-    )
+    motion = spectral.EvolutionaryProcess(cases.earthquake(), envelope=cases.envelopes(), cutoff=128, terms=128)
     assert motion.at(3, phases=fixed_phases(384, 1))[0] == near([-88.980895119, 30.646464146, 19.793126332], 1e-9)
     assert np.diag(motion.covariance(3, 3)) == near([8935.174685, 9271.320486, 9024.223059], 1e-9)
     assert motion.covariance(3, [3.05, 2.95])[:, 0, 1] == near([7059.658767, -282.1229125], 1e-9)
@@ -83,7 +84,7 @@ def test_fixed_phases_of_an_evolutionary_spectrum():
     def modulation(w, t):
         return t * np.exp(-t * (0.3 + 0.01 * w))
 
-    motion = spectral.EvolutionaryProcess(earthquake.cross_spectrum(), modulation=modulation, cutoff=128, terms=128)
+    motion = spectral.EvolutionaryProcess(cases.earthquake(), modulation=modulation, cutoff=128, terms=128)
     assert motion.at(3, phases=fixed_phases(384, 1))[0, 0] == near(-75.472027898, 1e-9)
     assert (motion.covariance(3, 3)[0, 0], motion.covariance(3, 3.05)[0, 1]) == near((3510.938986, 3742.026587), 1e-9)
     assert motion.sample(3000, rng=0)[:, :, 100].var(axis=0) == near(motion.variance[:, 100], 0.1)
