@@ -10,9 +10,15 @@ from typing import Any
 import numpy as np
 
 from .._checks import Array
+from .._errors import warn_of_accuracy
 from .._results import Result
+from . import power
 from .scalar import Process
+from .simulator import VARIANCE_TOLERANCE, checked_cutoff
+from .spectra import Convention, Density
 from .vector import VectorProcess
+
+_ORDERS = (0, 2, 4)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -46,6 +52,16 @@ def moment(process: Process | VectorProcess, order: int) -> Array:
     return np.array([(waves.products(j) @ (1j * waves.frequencies) ** order).real for j in range(waves.size)])
 
 
+def _moments_of_spectrum(spectrum: Any, cutoff: float, units: Convention) -> list[float]:
+    density = Density(spectrum, units)
+    spread = power.of_process(density, density.knots, checked_cutoff(cutoff, units.unit))
+    moments = power.spectral_moments(density, density.knots, spread.cutoff, _ORDERS)
+    if np.any(spread.below < (1 - VARIANCE_TOLERANCE) * spread.total):
+        share = (spread.below / spread.total).item()
+        warn_of_accuracy(f"the rates are those of {share:.1%} of the spectrum's variance; raise the cutoff")
+    return moments.tolist()
+
+
 def rates(spectrum: Any, *, cutoff: float | None = None, convention: str = "two-sided") -> Rates:
     """The standard deviation of a process, and how often it crosses its mean and peaks.
 
@@ -62,11 +78,12 @@ def rates(spectrum: Any, *, cutoff: float | None = None, convention: str = "two-
     -------
     Rates
     """
-    if not isinstance(spectrum, Process):
-        if cutoff is None:
-            raise TypeError("give the cutoff of the spectrum; the rates depend on it")
-        spectrum = Process(spectrum, cutoff=cutoff, terms=2**16, convention=convention, half_step=True)
-    m0, m2, m4 = (abs(moment(spectrum, order).item()) for order in (0, 2, 4))
+    if isinstance(spectrum, Process):
+        m0, m2, m4 = (abs(moment(spectrum, order).item()) for order in _ORDERS)
+    elif cutoff is None:
+        raise TypeError("give the cutoff of the spectrum; the rates depend on it")
+    else:
+        m0, m2, m4 = _moments_of_spectrum(spectrum, cutoff, Convention(convention))
     if not m2:
         raise ValueError("the spectrum is 0 below the cutoff")
     irregularity = min(1.0, m2 / math.sqrt(m0 * m4))

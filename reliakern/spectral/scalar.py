@@ -282,7 +282,7 @@ class Field(_Series):
         The grid's coordinates.
     period, step, cutoff : tuple of float
     variance, target_variance, share_kept : float
-        As for `Process`.
+        As for `Process`. In five dimensions or more the last two may be unknown. They are then NaN, with a warning.
     """
 
     def __init__(

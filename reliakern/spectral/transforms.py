@@ -43,6 +43,16 @@ def _finite_values(function: Callable[[Array], Any], x: Array) -> Any:
     return np.nan_to_num(np.broadcast_to(function(x), x.shape), posinf=0, neginf=0)
 
 
+def _warn_of_holes(function: Callable[[Array], Any], x: Array) -> None:
+    """Between places where the function has weight, one where it is undefined is a fault of the function."""
+    values = np.broadcast_to(function(x), x.shape)
+    is_finite = np.isfinite(values)
+    weighty = x[is_finite & (values != 0)]
+    holes = x[~is_finite & (x > weighty.min(initial=np.inf)) & (x < weighty.max(initial=0))]
+    if len(holes):
+        warn_of_accuracy("the function is not finite over a part of its range, which is taken as 0")
+
+
 def _legendre_panels(function: Callable[[Array], Any], edges: Array) -> _Panels:
     """Each panel is halved until its series has converged."""
     middles = (edges[1:] + edges[:-1]) / 2
@@ -75,6 +85,7 @@ def _fourier_integral(function: Callable[[Array], Any], knots: Array, at: Array)
 
     end = power.chosen_cutoff(size, knots)
     panels = _legendre_panels(function, np.union1d(end * _EDGES, knots[knots > 0]))
+    _warn_of_holes(function, panels.middles[panels.middles < end])
     series = panels.series * panels.half_widths[:, None]
     matters = np.abs(series).max(axis=1) > _NEGLIGIBLE_PANEL * np.abs(series).max()
     middles, half_widths, series = panels.middles[matters], panels.half_widths[matters, None], series[matters]

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.polynomial import polynomial
 
 from .._checks import Array
+from .._errors import warn_of_accuracy
 from ..kernels.distributions import Distribution
 from ..kernels.quantiles import QuantileTable, hermite_series
 
@@ -29,7 +30,12 @@ class Translation:
         self._gaussian_std = math.sqrt(variance)
 
     def __call__(self, values: Array) -> Array:
-        return self._table(np.clip(values / self._gaussian_std, -_MAX_Z, _MAX_Z))
+        z = values / self._gaussian_std
+        # Random phases never get there, but given ones can line up.
+        if z.max(initial=0) > _MAX_Z or z.min(initial=0) < -_MAX_Z:
+            warn_of_accuracy(f"values beyond {_MAX_Z} standard deviations are translated as if they were at that limit")
+            z = np.clip(z, -_MAX_Z, _MAX_Z)
+        return self._table(z)
 
     def covariance(self, other: "Translation", gaussian: Array) -> Any:
         """Of two translated components, from that of the Gaussian ones."""

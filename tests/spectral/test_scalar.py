@@ -1,3 +1,5 @@
+"""Unless a test says otherwise, tests/reference/spectral.py makes its figures, from the defining formulas."""
+
 import itertools
 import pickle
 import tracemalloc
@@ -129,6 +131,8 @@ def test_conventions_and_tables():
 
 
 def test_lost_variance_is_reported():
+    """The share below c is (2/pi) arctan c for this spectrum, and the cdf of gamma(3) for the hump."""
+
     def spectrum(w):
         return 1 / (np.pi * (1 + w * w))
 
@@ -139,10 +143,26 @@ def test_lost_variance_is_reported():
 
 
 def test_translation():
+    """A lognormal process has the covariance exp(s**2) (exp(s**2 r) - 1), with r from the fixed phases above."""
     simulator = process(marginal=rk.Lognormal(log_mean=0, log_std=0.5))
     gaussian = process().sample(3, rng=0) / simulator.variance**0.5
     np.testing.assert_allclose(simulator.sample(3, rng=0), np.exp(0.5 * gaussian), rtol=1e-9)
     assert simulator.covariance(1) == near(np.exp(0.25) * np.expm1(-0.25 * 0.2501508928 / 0.9996632510))
+
+
+def test_phases_that_line_up_beyond_the_reach_of_a_translation_warn():
+    """All phases 0 give sqrt(2 terms) standard deviations at the origin."""
+    simulator = process(lambda w: 1.0, terms=1000, marginal=rk.Lognormal(mean=1, cv=0.1))
+    with pytest.warns(rk.AccuracyWarning, match="standard deviations"):
+        simulator.sample(phases=np.zeros(1000))
+
+
+@pytest.mark.parametrize("cutoff", [5, "auto"])
+def test_a_variance_that_cannot_be_integrated_is_not_given(cutoff):
+    spectrum = spectral.gaussian_field(lengths=[1.3] * 7)
+    with pytest.warns(rk.AccuracyWarning, match="7 dimensions"):
+        field = spectral.Field(spectrum, cutoff=cutoff, terms=[2] * 7, quadrant=True, half_step=True)
+    assert np.isnan(field.target_variance)
 
 
 @pytest.mark.parametrize(
