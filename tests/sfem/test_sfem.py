@@ -1,14 +1,15 @@
+"""Unless a test says otherwise, tests/reference/sfem.py makes its figures, by quadrature and dense algebra."""
+
 import pickle
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import special, stats
+from scipy import sparse, special, stats
 
 import reliakern as rk
 from reliakern import sfem
-from reliakern.examples import bar
 from tests.plates import Plate
 from tests.problems import normals
 from tests.support import near, within
@@ -16,6 +17,7 @@ from tests.support import near, within
 UNIT = {"length": 1, "mean": 0, "std": 1}
 LINE = [0.7388108094, 0.1380037754, 0.0450884873, 0.0213289313]
 SQUARE = [0.5458414121, 0.1019586810, 0.1019586810, 0.0333118618, 0.0333118618]
+MIDDLES = np.arange(0.05, 1, 0.1)
 
 
 def exponential(x, y):
@@ -86,6 +88,7 @@ def test_a_numerical_lognormal_field_has_the_covariance_asked_for():
 
 
 def test_basis():
+    """There are (M + p)!/(M! p!) terms, and He_4(x) = x**4 - 6 x**2 + 3."""
     assert [len(sfem.HermiteBasis(*pair)) for pair in ((2, 3), (4, 3), (6, 4))] == [10, 35, 210]
     assert sfem.HermiteBasis(2, 2).indices.tolist() == [[0, 0], [1, 0], [0, 1], [2, 0], [1, 1], [0, 2]]
     assert sfem.HermiteBasis(1, 4)([0.7])[4] * sfem.HermiteBasis(1, 4).norms[4] == near(0.3001, 1e-12)
@@ -100,6 +103,7 @@ def test_triple_products_against_quadrature(index):
 
 
 def test_projections():
+    """exp(s u) has the coefficients exp(s**2/2) s**k/k!, and u |u| has sqrt(2/pi) times 2, 1/3 and -1/60."""
     (u,) = normals(1)
     lognormal, drag = sfem.project(rk.Lognormal(log_mean=0, log_std=0.3), 3), sfem.project(u * abs(u), 5)
     assert lognormal.coefficients / lognormal.basis.norms == near(
@@ -111,6 +115,7 @@ def test_projections():
 
 @pytest.mark.parametrize("options", [{}, {"nodes": 3}, {"samples": 40}])
 def test_sobol_indices_of_a_black_box(options):
+    """The terms a, 3 b c and b**2 are orthogonal, with the variances 4, 9 and 2."""
     a, b, c = rk.Normal("a", mean=1, std=2), *normals(2)
     chaos = pickle.loads(
         pickle.dumps(sfem.project(rk.function(lambda x, y, z: x + 3 * y * z + y * y, a, b, c), 2, **options))
@@ -124,6 +129,7 @@ def test_sobol_indices_of_a_black_box(options):
 
 
 def test_least_squares_in_many_variables():
+    """It is lognormal, and its logarithm has the variance 0.12."""
     chaos = sfem.project(np.exp(0.1 * sum(normals(12))), 3)
     assert (chaos.mean(), chaos.std()) == near((np.exp(0.06), np.exp(0.06) * np.expm1(0.12) ** 0.5), 1e-3)
     assert chaos.error == near(0.0084, 0.3)  # the root of the share of the series of expm1(0.12) beyond its third term
@@ -142,11 +148,24 @@ def test_spring():
 
 
 def test_an_indefinite_system_is_reported_even_where_no_load_acts():
+    """The spring turns indefinite when the largest root of He_(order + 1) passes 5, which is at order 10."""
     assert spring(9).mean() > 1
     with pytest.raises(ValueError, match="indefinite"):
         spring(10)
     with pytest.raises(ValueError, match="indefinite"):
         sfem.galerkin([np.eye(50), np.diag([0.01] * 49 + [0.5])], np.eye(50)[0], order=3)
+
+
+def axial_stiffness(terms, **options):
+    return sfem.exponential_field("EA", upper=1, length=1, mean=1, std=0.2, terms=terms, **options)
+
+
+def solve_bar(field, order):
+    """Ten elements of a bar of unit length, fixed at one end, under a unit load at the other."""
+    strains = sparse.csr_array(np.diff(np.eye(11), axis=0))
+    parts = field.chaos(MIDDLES, 2 * order)
+    stiffness = {index: strains.T @ sparse.diags_array(10 * values) @ strains for index, values in parts.items()}
+    return sfem.galerkin(stiffness, np.eye(11)[-1], order=order, variables=field.variables, fixed=[0])
 
 
 @pytest.mark.parametrize(
@@ -159,17 +178,18 @@ def test_an_indefinite_system_is_reported_even_where_no_load_acts():
     ],
 )
 def test_bar(terms, order, moments):
-    solution = bar.solve(bar.stiffness_field(terms), order)
+    solution = solve_bar(axial_stiffness(terms), order)
     assert (solution.mean[-1], solution.std[-1], solution.covariance([10])[0, 0] ** 0.5) == near(
         (*moments, moments[1]), 1e-8
     )
 
 
 def test_a_lognormal_bar_converges_to_its_closed_form():
-    field = bar.stiffness_field(2, lognormal=True)
-    products = field.modes(bar.MIDDLES).T @ field.modes(bar.MIDDLES)
+    """The tip moves by the mean of the elements' flexibilities, which are lognormal."""
+    field = axial_stiffness(2, lognormal=True)
+    products = field.modes(MIDDLES).T @ field.modes(MIDDLES)
     means = np.exp(np.diag(products))
-    tip = bar.solve(field, 5).combination(np.eye(11)[-1])
+    tip = solve_bar(field, 5).combination(np.eye(11)[-1])
     assert (tip.mean(), tip.std()) == near((means.mean(), np.sqrt(means @ np.expm1(products) @ means) / 10), 1e-7)
 
 
