@@ -1,4 +1,9 @@
-"""Products of Hermite polynomials, scaled to unit variance."""
+"""The basis of the Hermite polynomial chaos (Ghanem and Spanos, 1997).
+
+    psi_a(u) = prod_i He_a[i](u_i) / sqrt(a[i]!),        He_0 = 1,  He_1 = u,  He_(k+1) = u He_k - k He_(k-1)
+
+Unlike the source we scale each to unit variance, so that E[psi_a psi_b] is 1 for a = b, and else 0.
+"""
 
 import itertools
 import math
@@ -9,17 +14,22 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks as checks
-from .._checks import Array
+from .._checks import Array, Indices
 
-MAX_TERMS, MAX_ORDER = 20_000, 30
+MAX_TERMS = 20_000
+MAX_ORDER = 30
+_MAX_DIMENSION = 2000  # as many as a field may have terms
+_FACTORIALS = np.cumprod([1.0, *range(1, 4 * MAX_ORDER)])  # a stiffness may have twice the order of the solution
 
 
-def _triple(a: Any, j: Any, m: Any) -> Array:
-    """E[psi_a psi_j psi_m] in one variable, for j + m - a even and each at most the sum of the others."""
-    half, factorials = (a + j + m) // 2, np.cumprod([1.0, *range(1, 4 * MAX_ORDER)])
-    return np.sqrt(factorials[a] * factorials[j] * factorials[m]) / (
-        factorials[half - a] * factorials[half - j] * factorials[half - m]
-    )
+def _triple_product(a: Indices, j: Indices, m: Indices) -> Array:
+    """E[psi_a psi_j psi_m] in one variable, for an even sum 2 s and each degree at most s:
+
+    sqrt(a! j! m!) / ((s - a)! (s - j)! (s - m)!). It is 0 for any other degrees.
+    """
+    s = (a + j + m) // 2
+    divisor = _FACTORIALS[s - a] * _FACTORIALS[s - j] * _FACTORIALS[s - m]
+    return np.sqrt(_FACTORIALS[a] * _FACTORIALS[j] * _FACTORIALS[m]) / divisor
 
 
 class HermiteBasis:
@@ -42,20 +52,19 @@ class HermiteBasis:
     """
 
     def __init__(self, dimension: int, order: int) -> None:
-        self.dimension, self.order = (
-            checks.whole_number("dimension", dimension, 1),
-            checks.whole_number("order", order, 0),
-        )
-        if order > MAX_ORDER or math.comb(dimension + order, order) > MAX_TERMS or dimension > 2000:
+        self.dimension = checks.whole_number("dimension", dimension, 1)
+        self.order = checks.whole_number("order", order, 0)
+        if order > MAX_ORDER or math.comb(dimension + order, order) > MAX_TERMS or dimension > _MAX_DIMENSION:
             raise ValueError(
                 f"order {order} in {dimension} variables is too much: "
                 f"the limits are order {MAX_ORDER} and {MAX_TERMS:,} terms"
             )
-        factors = (itertools.combinations_with_replacement(range(dimension), degree) for degree in range(order + 1))
-        self.indices = np.array(
-            [np.bincount(np.array(each, dtype=int), minlength=dimension) for each in itertools.chain(*factors)]
+        # A term of degree n is a choice of n variables, with repetition. Its index counts how often each is chosen.
+        choices = itertools.chain.from_iterable(
+            itertools.combinations_with_replacement(range(dimension), degree) for degree in range(order + 1)
         )
-        self.norms: Array = np.sqrt(np.cumprod([1.0, *range(1, order + 1)])[self.indices].prod(axis=1))
+        self.indices = np.array([np.bincount(np.array(each, dtype=int), minlength=dimension) for each in choices])
+        self.norms: Array = np.sqrt(_FACTORIALS[self.indices].prod(axis=1))
 
     def __len__(self) -> int:
         return len(self.indices)
@@ -64,12 +73,15 @@ class HermiteBasis:
         return f"HermiteBasis({self.dimension}, {self.order})"
 
     def _products(self, u: Sequence[Any]) -> list[Any]:
-        """Of arrays or of expressions."""
-        table = [[1.0, each] for each in u]
-        for row, k in itertools.product(table, range(1, self.order)):
-            row.append(row[1] * row[k] * (k + 1) ** -0.5 - row[k - 1] * math.sqrt(k / (k + 1)))
-        factors = [[table[i][index[i]] for i in np.flatnonzero(index)] or [1.0] for index in self.indices]
-        return [math.prod(each[1:], start=each[0]) for each in factors]
+        """Each psi_a, for coordinates that are arrays or expressions."""
+        by_degree = [[1.0, each] for each in u]
+        for psi, k in itertools.product(by_degree, range(1, self.order)):
+            psi.append(psi[1] * psi[k] * (k + 1) ** -0.5 - psi[k - 1] * math.sqrt(k / (k + 1)))
+        products = []
+        for index in self.indices:
+            first, *others = [by_degree[i][index[i]] for i in np.flatnonzero(index)] or [1.0]
+            products.append(math.prod(others, start=first))
+        return products
 
     def __call__(self, u: ArrayLike) -> Array:
         """The values, as (..., terms), at points with their coordinates along the last axis."""
@@ -77,9 +89,8 @@ class HermiteBasis:
         if points.shape[-1:] != (self.dimension,):
             raise ValueError(f"u has shape {points.shape}; its last axis must hold {self.dimension} coordinates")
         checks.refuse_memory("the basis at these points", 16 * len(self) * points.size / self.dimension, "give fewer")
-        return np.stack(
-            np.broadcast_arrays(*self._products(list(np.moveaxis(points, -1, 0))), points[..., 0])[:-1], axis=-1
-        )
+        products = self._products(list(np.moveaxis(points, -1, 0)))
+        return np.stack([np.broadcast_to(each, points.shape[:-1]) for each in products], axis=-1)
 
     def triple_products(self, index: Sequence[int]) -> Any:
         """The sparse matrix E[psi_index psi_j psi_m]."""
@@ -90,16 +101,18 @@ class HermiteBasis:
             raise ValueError(
                 f"index is {tuple(index)}; it needs {self.dimension} entries, of a sum up to {2 * MAX_ORDER}"
             )
-        places, used, entries = {row.tobytes(): k for k, row in enumerate(self.indices)}, np.flatnonzero(a), []
-        for shift in itertools.product(*(range(-a[i], a[i] + 1, 2) for i in used)):
+        positions = {row.tobytes(): k for k, row in enumerate(self.indices)}
+        used = np.flatnonzero(a)
+        values, rows, columns = [], [], []
+        # The product is 0 unless, in each variable, m - j is one of -a, 2 - a, ..., a, and j + m >= a.
+        for differences in itertools.product(*(range(-a[i], a[i] + 1, 2) for i in used)):
             partners = self.indices.copy()
-            partners[:, used] += np.array(shift, dtype=int)
-            rows = np.flatnonzero(
-                np.all(self.indices + partners >= a, axis=1)
-                & (partners.min(axis=1) >= 0)
-                & (partners.sum(axis=1) <= self.order)
-            )
-            values = _triple(a[used], self.indices[rows][:, used], partners[rows][:, used]).prod(axis=1)
-            entries.append((values, rows, np.array([places[row.tobytes()] for row in partners[rows]], dtype=int)))
-        values, rows, columns = map(np.concatenate, zip(*entries, strict=True))
-        return sparse.csr_array((values, (rows, columns)), shape=(len(self),) * 2)
+            partners[:, used] += np.array(differences, dtype=int)
+            is_in_basis = (partners.min(axis=1) >= 0) & (partners.sum(axis=1) <= self.order)
+            found = np.flatnonzero(is_in_basis & np.all(self.indices + partners >= a, axis=1))
+            j, m = self.indices[found], partners[found]
+            values.append(_triple_product(a[used], j[:, used], m[:, used]).prod(axis=1))
+            rows.append(found)
+            columns.append(np.array([positions[each.tobytes()] for each in m], dtype=int))
+        places = np.concatenate(rows), np.concatenate(columns)
+        return sparse.csr_array((np.concatenate(values), places), shape=(len(self), len(self)))

@@ -1,4 +1,7 @@
-"""Expansions of a random quantity in Hermite polynomials."""
+"""Polynomial chaos expansion: y = sum_a y_a psi_a(u) in the basis of basis.py (Ghanem and Spanos, 1997).
+
+The coefficients y_a = E[y psi_a] are found by spectral projection, with a product rule, or by weighted least squares.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -10,6 +13,7 @@ import numpy as np
 from .. import _checks as checks
 from .._checks import Array, Seed
 from .._core.random import normals
+from .._numerics.quadrature import gauss_panels
 from .._progress import progress_bar
 from .._results import Named, Result
 from ..analysis.simulation.posterior import sample
@@ -22,6 +26,8 @@ from .basis import HermiteBasis
 
 MAX_POINTS = 2_000_000
 _MAX_REGRESSED = 3000
+_PANEL_EDGES = np.arange(-20, 20.5, 0.5)  # for one variable; the Hermite function of order 30 ends near 11
+_NEGLIGIBLE_WEIGHT = 1e-30  # an overflow at such a node is ignored; if the tail there mattered, `error` would be large
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -95,8 +101,7 @@ class Chaos(Expression):
 def _rule(d: int, nodes: int | None) -> tuple[Array, Array]:
     if nodes is None:
         # Panels that end at whole numbers also suit a kink there, such as that of abs(u).
-        x, w = np.polynomial.legendre.leggauss(12)
-        x, w = (np.arange(-20, 20, 0.5)[:, None] + (x + 1) / 4).ravel(), np.tile(w, 80)
+        x, w = gauss_panels(_PANEL_EDGES, 12)
         w = w * np.exp(-x * x / 2)
     else:
         x, w = np.polynomial.hermite_e.hermegauss(nodes)
@@ -173,7 +178,7 @@ def project(
             y[block] = machine.values(program.slots([expression]), u.take(block, axis=1))[0]
             if report is not None:
                 report(block[-1] / len(y))
-        for k in np.flatnonzero(~np.isfinite(y) & (weights > 1e-30))[:1]:
+        for k in np.flatnonzero(~np.isfinite(y) & (weights > _NEGLIGIBLE_WEIGHT))[:1]:
             raise ValueError(f"the expression is {y[k]} at {program.point(machine, u[:, k].copy())}")
     coefficients, error = _fitted(basis, u, weights, np.where(np.isfinite(y), y, 0), blocks, samples is not None)
     return Chaos._of(

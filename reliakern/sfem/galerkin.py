@@ -1,9 +1,20 @@
-"""The stochastic Galerkin method: sum_a K_a D C_a = F for the matrix D of the solution's coefficients."""
+"""The spectral stochastic finite-element method: a Galerkin solution in Hermite chaos (Ghanem and Spanos, 1997).
+
+The stiffness, the load and the solution are expanded in the basis psi of basis.py: K = sum_a K_a psi_a,
+f = sum_m f_m psi_m and u = sum_j d_j psi_j. That K u - f is orthogonal to every psi_m up to the order gives
+
+    sum_a K_a D C_a = F,        C_a[j, m] = E[psi_a psi_j psi_m],
+
+for the matrices D and F with the columns d_j and f_m. Terms of the load beyond that order have no part in it.
+
+Departures: K may have any order, as a lognormal field needs. The block matrix is never formed; conjugate gradients work
+on D, with the mean stiffness K_0 as the preconditioner. An indefinite system is refused.
+"""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,9 +22,8 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from .. import _checks as checks
-from .._checks import Array, Seed
-from .._errors import ConvergenceError
-from .._progress import Report, part_of, progress_bar
+from .._checks import Array, Indices, Seed
+from .._progress import part_of, progress_bar
 from .._results import Result
 from ..model.distributions import Normal
 from ..model.families import NormalFamily
@@ -22,8 +32,19 @@ from ..model.substitution import leaves
 from ..model.variables import Variable
 from .basis import HermiteBasis
 from .chaos import Chaos
+from .conjugate_gradients import conjugate_gradients
 
-_MAX_ITERATIONS = 2000
+MultiIndex: TypeAlias = tuple[int, ...]
+SparseMatrix: TypeAlias = Any  # a csr_array; SciPy has no type stubs
+
+_ASYMMETRY = 1e-8  # of the largest mean stiffness: far above the rounding of an assembly
+_ZERO_PIVOT = 1e-13  # of its diagonal entry: all that rounding leaves of a rigid-body motion
+_MAX_DENSE_TERMS = 200  # up to this size a dense product with C_a is the quicker
+_BYTES_PER_UNKNOWN = 100  # about a dozen vectors
+# A random load has about 1/sqrt(unknowns) of its size along any one mode. To reduce its residual to this share of that,
+# the iteration must meet a negative mode, unless by a chance of about 2% the load hardly excites it.
+_PROBE_TOLERANCE = 0.03
+_SOLVING_SHARE = 0.7  # of the progress bar; the rest is the probe's
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -48,9 +69,8 @@ class GalerkinSolution(Result):
     variables: tuple[Variable, ...] = field(repr=False)
 
     def __getitem__(self, dof: int) -> Chaos:
-        return Chaos._of(
-            self.basis, self.coefficients[checks.whole_number("dof", dof, -len(self.mean))], self.variables
-        )
+        row = checks.whole_number("dof", dof, -len(self.mean))
+        return Chaos._of(self.basis, self.coefficients[row], self.variables)
 
     def combination(self, weights: Any) -> Chaos:
         """A linear function of the solution, such as a strain, from a dense or sparse row of weights."""
@@ -67,65 +87,97 @@ class GalerkinSolution(Result):
 
     def sample(self, size: int = 1, *, rng: Seed = None) -> Array:
         """Whole solutions, as (size, degrees of freedom)."""
-        shape = checks.sample_size(size, 8 * (len(self.mean) + len(self.basis))), self.basis.dimension
-        return self.basis(np.random.default_rng(checks.seed_from(rng)).standard_normal(shape)) @ self.coefficients.T
+        count = checks.sample_size(size, 8 * (len(self.mean) + len(self.basis)))
+        u = np.random.default_rng(checks.seed_from(rng)).standard_normal((count, self.basis.dimension))
+        return self.basis(u) @ self.coefficients.T
 
 
-def _by_index(name: str, parts: Any, d: int) -> dict[tuple[int, ...], Any]:
+def _variables_needed(parts: Any) -> int:
+    """For a stiffness or a load, as a mapping by index or as a list [mean, part for u_1, ...]."""
     if not isinstance(parts, Mapping):
-        if len(parts) > d + 1:
-            raise ValueError(f"{name} has {len(parts) - 1} random parts, but there are {d} variables")
-        return dict(zip(map(tuple, np.eye(d + 1, d, -1, dtype=int).tolist()), parts, strict=False))
-    return {(*index, *[0] * (d - len(index))): part for index, part in parts.items()}
+        return len(parts) - 1
+    if not all(isinstance(key, tuple) for key in parts):
+        raise TypeError("each key of stiffness and load must be a tuple of degrees, one for each variable")
+    return max(map(len, parts))
 
 
-def _matrix(index: tuple[int, ...], given: Any, n: int) -> Any:
+def _by_index(parts: Any, d: int) -> dict[MultiIndex, Any]:
+    """Either form, with indices of length d."""
+    if isinstance(parts, Mapping):
+        return {(*index, *[0] * (d - len(index))): part for index, part in parts.items()}
+    return {tuple(int(i == k) for i in range(1, d + 1)): part for k, part in enumerate(parts)}
+
+
+def _is_standard_normal(variable: Any) -> bool:
+    return (
+        isinstance(variable, Variable)
+        and isinstance(variable.data[0], NormalFamily)
+        and variable.args[0].op == Op.NORMAL
+    )
+
+
+def _checked_variables(variables: Sequence[Variable] | None, needed: int) -> tuple[Variable, ...]:
+    inputs = tuple(Normal(mean=0, std=1) for _ in range(needed)) if variables is None else tuple(variables)
+    if not (all(map(_is_standard_normal, inputs)) and len(leaves(inputs)) == len(inputs) >= needed):
+        raise ValueError(f"variables must be at least {needed} different, independent standard normal variables")
+    return inputs
+
+
+def _free_dofs(loads: Mapping[MultiIndex, Array], fixed: ArrayLike, n: int) -> Indices:
+    held = np.ravel(fixed)
+    are_dofs = not held.size or (held.dtype.kind in "iu" and 0 <= held.min() <= held.max() < n)
+    if not are_dofs or any(vector.shape != (n,) for vector in loads.values()):
+        raise ValueError(
+            f"each load must be a vector of one length, and fixed must hold whole numbers from 0 to {n - 1}"
+        )
+    return np.setdiff1d(np.arange(n), held)
+
+
+def _checked_matrix(index: MultiIndex, given: Any, n: int) -> SparseMatrix:
     matrix = sparse.csr_array(given if sparse.issparse(given) else checks.real_array("a stiffness", given), dtype=float)
     if matrix.shape != (n, n) or not np.isfinite(matrix.data).all():
         raise ValueError(f"the stiffness for {index} has shape {matrix.shape}; it must be {n} by {n}, and finite")
     return matrix
 
 
-def _factored(mean: Any) -> Callable[[Array], Array]:
-    options = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}
+class _Stiffness:
+    """The operator D -> sum_a K_a D C_a on the free degrees of freedom."""
+
+    def __init__(self, parts: Mapping[MultiIndex, Any], basis: HermiteBasis, free: Indices, n: int) -> None:
+        matrices = {index: _checked_matrix(index, part, n)[free][:, free] for index, part in parts.items()}
+        zero = (0,) * basis.dimension
+        if zero not in matrices or not len(free):
+            raise ValueError("there must be a mean stiffness, and a degree of freedom that is free")
+        self.mean = matrices[zero]
+        for index, matrix in matrices.items():
+            if abs(matrix - matrix.T).max() > _ASYMMETRY * abs(self.mean).max():
+                raise ValueError(
+                    f"the stiffness for {index} is not symmetric; give supports by fixed=, not by changing rows"
+                )
+        # C_0 is the identity, and C_a is 0 beyond twice the order.
+        couplings = [(matrix, basis.triple_products(index)) for index, matrix in matrices.items() if index != zero]
+        self._random_parts = [(matrix, coupling) for matrix, coupling in couplings if coupling.nnz]
+        self._is_small = len(basis) <= _MAX_DENSE_TERMS
+
+    def __call__(self, coefficients: Array) -> Array:
+        total = self.mean @ coefficients
+        for matrix, coupling in self._random_parts:
+            total += (matrix @ coefficients) @ (coupling.toarray() if self._is_small else coupling)
+        return total
+
+
+def _mean_flexibility(mean: SparseMatrix) -> Callable[[Array], Array]:
+    """Applies the inverse of K_0. Pivots taken from the diagonal alone are all positive just if K_0 is definite."""
+    refusal = ValueError("the mean stiffness is singular or not positive definite; are the supports in fixed=?")
     try:
-        factors = splu(mean.tocsc(), **options)
-        pivots = factors.U.diagonal()[factors.perm_c]
-        if np.array_equal(factors.perm_r, factors.perm_c) and np.all(pivots > 1e-13 * np.abs(mean.diagonal())):
-            return lambda right: np.ascontiguousarray(factors.solve(right))
-    except RuntimeError:
-        pass
-    raise ValueError("the mean stiffness is singular or not positive definite; are the supports in fixed=?")
-
-
-def _conjugate_gradients(
-    multiply: Callable[[Array], Array],
-    precondition: Callable[[Array], Array],
-    right: Array,
-    rtol: float,
-    report: Report | None,
-) -> tuple[Array, int]:
-    x, residual, direction = np.zeros(right.shape), right.copy(), precondition(right)
-    first = size = float(np.vdot(residual, direction))
-    for iteration in range(_MAX_ITERATIONS):
-        if size <= rtol**2 * first:
-            return x, iteration
-        product = multiply(direction)
-        if (curvature := float(np.vdot(direction, product))) <= 0:
-            raise ValueError(
-                "the Galerkin system is indefinite: at this order the stiffness reaches negative values. Lower the "
-                "order or the scatter, or use a lognormal field"
-            )
-        x += size / curvature * direction
-        residual -= size / curvature * product
-        step = precondition(residual)
-        size, before = float(np.vdot(residual, step)), size
-        direction = step + size / before * direction
-        if report is not None:
-            report(math.log(max(size / first, 1e-300)) / (2 * math.log(rtol)))
-    raise ConvergenceError(
-        f"conjugate gradients reached only {math.sqrt(size / first):.2g}; the system is nearly singular"
-    )
+        factors = splu(mean.tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
+    except RuntimeError as error:
+        raise refusal from error
+    pivots = factors.U.diagonal()[factors.perm_c]
+    kept_to_diagonal = np.array_equal(factors.perm_r, factors.perm_c)
+    if not (kept_to_diagonal and np.all(pivots > _ZERO_PIVOT * np.abs(mean.diagonal()))):
+        raise refusal
+    return lambda right: np.ascontiguousarray(factors.solve(right))
 
 
 def galerkin(
@@ -170,61 +222,36 @@ def galerkin(
     """
     if not isinstance(stiffness, Mapping | list | tuple) or not stiffness:
         raise TypeError("stiffness must be a list [K0, K1, ...] of matrices, or a mapping from indices to them")
-    loads = load if isinstance(load, Mapping) else np.atleast_2d(checks.finite_array("load", load))
-    if any(
-        isinstance(parts, Mapping) and not all(isinstance(key, tuple) for key in parts) for parts in (stiffness, loads)
-    ):
-        raise TypeError("each key of stiffness and load must be a tuple of degrees, one for each variable")
-    d = max(max(map(len, parts)) if isinstance(parts, Mapping) else len(parts) - 1 for parts in (stiffness, loads))
-    inputs = tuple(Normal(mean=0, std=1) for _ in range(d)) if variables is None else tuple(variables)
-    standard = [
-        each
-        for each in inputs
-        if isinstance(each, Variable) and isinstance(each.data[0], NormalFamily) and each.args[0].op == Op.NORMAL
-    ]
-    if not len(leaves(standard)) == len(inputs) >= d:
-        raise ValueError(f"variables must be at least {d} different, independent standard normal variables")
-    basis, rtol = HermiteBasis(len(inputs), order), checks.tolerance(rtol)
-    vectors = {
-        index: checks.finite_array("load", part) for index, part in _by_index("load", loads, len(inputs)).items()
-    }
-    n, held = next(iter(vectors.values())).size, np.ravel(fixed)
-    if any(vector.shape != (n,) for vector in vectors.values()) or (
-        held.size and (held.dtype.kind not in "iu" or not 0 <= held.min() <= held.max() < n)
-    ):
-        raise ValueError(
-            f"each load must be a vector of one length, and fixed must hold whole numbers from 0 to {n - 1}"
-        )
-    checks.refuse_memory(f"{len(basis)} terms for {n:,} degrees of freedom", 100 * n * len(basis), "lower the order")
-    free, zero = np.setdiff1d(np.arange(n), held), (0,) * len(inputs)
-    matrices = {
-        index: _matrix(index, part, n)[free][:, free]
-        for index, part in _by_index("stiffness", stiffness, len(inputs)).items()
-    }
-    if zero not in matrices or not len(free):
-        raise ValueError("there must be a mean stiffness, and a degree of freedom that is free")
-    for index, matrix in matrices.items():
-        if abs(matrix - matrix.T).max() > 1e-8 * abs(matrices[zero]).max():
-            raise ValueError(
-                f"the stiffness for {index} is not symmetric; give supports by fixed=, not by changing rows"
-            )
-    couplings = [(matrix, basis.triple_products(index)) for index, matrix in matrices.items() if index != zero]
+    load_parts = load if isinstance(load, Mapping) else np.atleast_2d(checks.finite_array("load", load))
+    inputs = _checked_variables(variables, max(_variables_needed(stiffness), _variables_needed(load_parts)))
+    basis = HermiteBasis(len(inputs), order)
+    rtol = checks.tolerance(rtol)
+    loads = {index: checks.finite_array("load", part) for index, part in _by_index(load_parts, len(inputs)).items()}
+    n = next(iter(loads.values())).size
+    free = _free_dofs(loads, fixed, n)
+    needed = _BYTES_PER_UNKNOWN * n * len(basis)
+    checks.refuse_memory(f"{len(basis)} terms for {n:,} degrees of freedom", needed, "lower the order")
 
-    def multiply(x: Array) -> Array:
-        total = matrices[zero] @ x
-        for matrix, coupling in couplings:
-            if coupling.nnz:
-                total += (matrix @ x) @ (coupling.toarray() if len(basis) <= 200 else coupling)
-        return total
-
-    right, solve, coefficients = np.zeros((len(free), len(basis))), _factored(matrices[zero]), np.zeros((n, len(basis)))
-    for k, index in enumerate(map(tuple, basis.indices.tolist())):
-        right[:, k] = vectors[index][free] if index in vectors else 0
+    operator = _Stiffness(_by_index(stiffness, len(inputs)), basis, free, n)
+    flexibility = _mean_flexibility(operator.mean)
+    right = np.zeros((len(free), len(basis)))
+    for m, index in enumerate(map(tuple, basis.indices.tolist())):
+        if index in loads:
+            right[:, m] = loads[index][free]
     with progress_bar("galerkin", progress) as report:
-        coefficients[free], iterations = _conjugate_gradients(multiply, solve, right, rtol, part_of(report, 0, 0.7))
+        solved = conjugate_gradients(operator, flexibility, right, rtol, part_of(report, 0, _SOLVING_SHARE))
         # The load may leave a negative mode at rest; one that is random cannot be solved for without meeting it.
-        probe = np.random.default_rng(0).standard_normal(right.shape) * np.sqrt(matrices[zero].diagonal())[:, None]
-        _conjugate_gradients(multiply, solve, probe, 0.03 / math.sqrt(right.size), part_of(report, 0.7, 0.3))
+        probe = np.random.default_rng(0).standard_normal(right.shape) * np.sqrt(operator.mean.diagonal())[:, None]
+        report_probe = part_of(report, _SOLVING_SHARE, 1 - _SOLVING_SHARE)
+        conjugate_gradients(operator, flexibility, probe, _PROBE_TOLERANCE / math.sqrt(right.size), report_probe)
+
+    coefficients = np.zeros((n, len(basis)))
+    coefficients[free] = solved.x
     return GalerkinSolution(
-        coefficients[:, 0].copy(), np.linalg.norm(coefficients[:, 1:], axis=1), coefficients, iterations, basis, inputs
+        mean=coefficients[:, 0].copy(),
+        std=np.linalg.norm(coefficients[:, 1:], axis=1),
+        coefficients=coefficients,
+        iterations=solved.iterations,
+        basis=basis,
+        variables=inputs,
     )
