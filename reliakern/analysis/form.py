@@ -15,9 +15,10 @@ from .._progress import progress_bar
 from ..kernels.multinormal import DEFAULT_BUDGET, warn_if_short
 from ..model.evaluation import Session
 from ..model.events import Event
-from ..model.graph import RANDOM
+from ..model.graph import JUMPS, RANDOM
+from . import spot_checks
 from .design_point.search import Correction, DesignPointSearch, Undefined
-from .lone_point import lone_result
+from .lone_point import lone_point, lone_result
 from .planes import Accuracy
 from .problem import Problem, compiled
 from .results import FormResult, result_of, stacked, with_effects
@@ -36,6 +37,7 @@ class Approximator:
     jointly: bool = True
     explores: bool = True
     correction: Correction | None = None
+    makes_spot_checks: bool = False  # for a result that goes straight to the user
     roughness: float = 0.0  # the standard error of the last beta
     starts: dict[Any, dict[Any, Array]] = field(default_factory=dict)
 
@@ -58,15 +60,26 @@ class Approximator:
                 if not finder.branching.is_split:
                     raise
                 finder = self._finder(values, split=False)
+                if self.problem.both.traits & JUMPS:
+                    finder.doubts.append(
+                        "the search failed on a branch of a choice, so the result has only the branches that apply at "
+                        "its design points, and may be far out; use probability()"
+                    )
 
     def result(self, values: Array) -> FormResult:
         session = Session.current() if self.problem.program.is_costly else None
         before = session.calls if session else 0
         finder = self._finder(values)
-        result = lone_result(finder, self.method)
-        if result is None:
+        if (point := lone_point(finder)) is not None:
+            if self.makes_spot_checks:
+                spot_checks.check(finder, point.u, [point], 1 if point.distance > 0 else -1)
+            result = lone_result(finder, point, self.method)
+        else:
             approximation = self.approximate(values, finder)
-            finder, result = approximation.finder, result_of(approximation, self.method)
+            finder = approximation.finder
+            if self.makes_spot_checks:
+                spot_checks.check(finder, approximation.nearest_boundary(), list(approximation.influences))
+            result = result_of(approximation, self.method)
         if session:
             result = replace(result, calls=session.calls - before)
         if math.isinf(result.beta) and not finder.doubts and not finder.branching.is_flat:
@@ -129,6 +142,7 @@ def run(
     analysis: Approximator, parameters: Mapping[Any, ArrayLike] | None, session: Session, progress: bool
 ) -> FormResult:
     grid = _grid(analysis.problem, parameters)
+    analysis.makes_spot_checks = True
     with session, progress_bar(analysis.method, progress) as report:
         if grid.ndim > 1:
             results = []

@@ -7,23 +7,26 @@ from .._errors import ConvergenceError
 from .._results import Named
 from .bounds import CutBounds
 from .design_point.linearization import DOUBTFUL_DISTANCE
-from .design_point.search import ALPHA, MULTIPLIER, DesignPointSearch, Undefined
+from .design_point.search import ALPHA, MULTIPLIER, DesignPointSearch, LinearizedPoint, Undefined
 from .planes import Structure
 from .results import DesignPoint, FormResult
 
 
-def lone_result(finder: DesignPointSearch, method: str) -> FormResult | None:
+def lone_point(finder: DesignPointSearch) -> LinearizedPoint | None:
     """None if the problem is of any other kind. The finder remembers its search, so trying costs nothing."""
-    problem, program = finder.branching.problem, finder.branching.program
     if not finder.branching.is_lone or (finder.correction is not None and len(finder.values)):
         return None
     try:
         site, *others = finder.sites((1,))
     except (ConvergenceError, Undefined):
         return None
-    if others or abs(distance := site.distance) > DOUBTFUL_DISTANCE:
+    if others or abs(site.distance) > DOUBTFUL_DISTANCE:
         return None
-    finder.corrected([site])
+    return finder.corrected([site])[0]
+
+
+def lone_result(finder: DesignPointSearch, site: LinearizedPoint, method: str) -> FormResult:
+    problem, program, distance = finder.branching.problem, finder.branching.program, site.distance
     beta, (row,), n = float(site.betas[0]), site.rows.tolist(), problem.size
     alpha, x = Named(program.normals, row[ALPHA : ALPHA + n]), program.point(finder.machine, site.u)
     point = DesignPoint(

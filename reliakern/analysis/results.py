@@ -148,7 +148,7 @@ def result_of(approximation: Approximation, method: str) -> FormResult:
     sites = list(dict.fromkeys([*whole, *(member.site for entries in system.members for member, _ in entries)]))
     points = _design_points(approximation, sites)
     by_mean, by_std = approximation.by_variables()
-    nearest = approximation.nearest_point()
+    nearest = approximation.nearest_point
     # Design points on opposite sides cancel in the sum, which then has no direction.
     one_sided = len(problem.components.names) > 1 and math.hypot(*by_mean.tolist()) > 1e-3
     if len(sites) > 1 and nearest is not None and not one_sided and problem.given is None and nearest.any():

@@ -15,10 +15,11 @@ from .._errors import ConvergenceError
 from ..kernels.multinormal import DEFAULT_BUDGET
 from ..model.evaluation import Session
 from ..model.events import Event
-from .design_point.search import ALPHA, LENGTH, MULTIPLIER, LinearizedPoint
+from .design_point.search import ALPHA, LENGTH, MULTIPLIER, LinearizedPoint, Paraboloid
 from .form import Approximator, approximator, run
 from .planes import log_hazard
 from .results import FormResult
+from .spot_checks import MAX_RATIO
 
 MAX_VARIABLES = 5000
 _FORMULAS = ("breitung", "hohenbichler", "tvedt")
@@ -34,7 +35,7 @@ def _tangents(normals: Array) -> Array:
     return basis
 
 
-def _bends(site: LinearizedPoint, multipliers: Array) -> Array:
+def _bends(site: LinearizedPoint, multipliers: Array, scale: float = 1.0) -> Array:
     """Eigenvalues, along the active surfaces, of the sum of the unit limit states' Hessians times the multipliers."""
     n, active = len(site.u), (multipliers != 0) | (np.arange(len(multipliers)) < site.equalities)
     if n > MAX_VARIABLES:
@@ -45,7 +46,11 @@ def _bends(site: LinearizedPoint, multipliers: Array) -> Array:
         hessian = site.machine.curvature(site.slots, weights, site.u, tangents) @ tangents.T
     if not np.isfinite(hessian).all():
         raise ConvergenceError("a limit state has no finite curvature at its design point; use probability()")
-    return np.asarray(np.linalg.eigvalsh(hessian), dtype=float)
+    bends = np.asarray(np.linalg.eigvalsh(hessian), dtype=float)
+    # Curvatures that change the probability by less than the spot check can tell need no check.
+    if sum(abs(math.log(max(1 + scale * bend, 1e-6))) for bend in bends.tolist()) > 2 * math.log(MAX_RATIO):
+        site.paraboloid = Paraboloid(tangents, scale * hessian)
+    return bends
 
 
 def _log_root(bends: Array, multiple: complex) -> Any:
@@ -76,7 +81,7 @@ def _correct(formula: str, site: LinearizedPoint) -> None:
         return
     # A lone plane is moved to where it has the corrected probability, so that systems can be made of it.
     side, distance = (1 if site.betas[0] >= 0 else -1), abs(float(site.betas[0]))
-    site.curvatures = _bends(site, np.ones(1))
+    site.curvatures = _bends(site, np.ones(1), side * distance)
     log_p = float(norm_logcdf(-distance)) + _log_factor(formula, distance, side * site.curvatures[::side])
     if not log_p < 0:
         raise ConvergenceError(f"the formula {formula!r} gives no probability for these curvatures; use probability()")

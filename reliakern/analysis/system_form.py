@@ -112,10 +112,19 @@ class Approximation:
             found.setdefault(site, _Influence(site)).weight -= power * math.exp(-own_hazard)
         return found
 
+    @cached_property
     def nearest_point(self) -> Array | None:
         """Of the failure set, as far as the linearisation knows it."""
         points = self.system.design_points()
         return points[0] if len(points) == 1 else min(points, key=lambda u: float(u @ u), default=None)
+
+    def nearest_boundary(self) -> Array | None:
+        """`nearest_point`, if the result implies that all points nearer the origin are safe."""
+        finder = self.finder
+        planes_have_moved = finder.correction is not None and self.system.cuts is None
+        if finder.branching.problem.equalities or planes_have_moved or self.log_p + self.log_divisor > math.log(0.5):
+            return None
+        return self.nearest_point
 
     def by_variables(self) -> tuple[Array, Array | None]:
         """The derivatives of beta by the mean and by the standard deviation of each standard normal."""

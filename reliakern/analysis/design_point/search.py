@@ -53,6 +53,13 @@ def find_design_points(
     return DesignPoints(search.outcome == "found", search.points, search.calls)
 
 
+class Paraboloid(NamedTuple):
+    """The second derivatives of the Lagrangian's constraint terms, along the active surfaces at a design point."""
+
+    tangents: Array  # orthonormal rows
+    hessian: Array  # in those coordinates
+
+
 class LinearizedPoint:
     """A design point of some literals together with the observed equalities, whose rows come first.
 
@@ -74,6 +81,7 @@ class LinearizedPoint:
         self.log_weight = 0.0
         self.foot: Array | None = None
         self.curvatures: Array | None = None
+        self.paraboloid: Paraboloid | None = None  # kept where it changes the probability much
         self.is_corrected = False
         if count:
             self._condition(rows[:count])
