@@ -23,6 +23,10 @@ class Label(NamedTuple):
     name: str | None
     birth: Birth = Birth(0, 0, 0)
 
+    def __lt__(self, other: "Label") -> bool:  # type: ignore[override]
+        """Labels sort in order of creation, as a program lists its inputs. Keys do not."""
+        return self.birth < other.birth
+
 
 def new_label(name: Any, *, optional: bool = True) -> Label:
     if not (name is None and optional) and not (isinstance(name, str) and name):

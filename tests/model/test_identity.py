@@ -7,6 +7,8 @@ import sys
 
 import pytest
 
+from reliakern.model.graph import Label
+from reliakern.model.identity import Birth
 from tests.support import ROOT
 
 STUDY = """
@@ -59,3 +61,8 @@ def test_workers_know_the_scripts_variables_and_make_their_own(method, tmp_path)
         [sys.executable, "study.py", method], cwd=tmp_path, env=environment, capture_output=True, text=True, timeout=300
     )
     assert done.stdout.split() == ["4.0000", "-1.0000", "3.0000", "True", "True"], done.stderr
+
+
+def test_labels_sort_in_order_of_creation():
+    early, late = Label((0, -1, "z"), "a", Birth(0, 1, 0)), Label((0, -1, "a"), "b", Birth(0, 2, 0))
+    assert sorted([late, early]) == [early, late]
