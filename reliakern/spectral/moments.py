@@ -43,6 +43,11 @@ class Rates(Result):
     bandwidth: float
 
 
+def is_translated(spectrum: Any) -> bool:
+    """Whether it is a simulator with a marginal distribution. Its moments are those before the translation."""
+    return isinstance(spectrum, Process | VectorProcess) and bool(spectrum._translations)
+
+
 def moment(process: Process | VectorProcess, order: int) -> Array:
     """The derivative of that order of the Gaussian covariance at lag 0, as a matrix."""
     if isinstance(process, Process):
