@@ -31,14 +31,21 @@ def main() -> None:
     parser.add_argument("--plot", type=Path, metavar="FILE", help="also draw its results, as PNG, SVG or PDF")
     arguments = parser.parse_args()
     if arguments.example is None:
-        return parser.error("name the example to plot") if arguments.plot else parser.print_help()
-    figure = arguments.plot and _figure(parser, arguments.plot)
-    import_module(f"reliakern.examples.{arguments.example}").main(figure and figure.subplots(1, 2))
-    if figure:
-        try:
-            figure.savefig(arguments.plot)
-        except OSError as error:
-            parser.error(f"cannot write {arguments.plot}: {error.strerror}")
+        if arguments.plot:
+            parser.error("name the example to plot")
+        parser.print_help()
+        return
+
+    figure = None if arguments.plot is None else _figure(parser, arguments.plot)
+    example = import_module(f"reliakern.examples.{arguments.example}")
+    if figure is None:
+        example.main()
+        return
+    example.main(figure.subplots(1, 2))
+    try:
+        figure.savefig(arguments.plot)
+    except OSError as error:
+        parser.error(f"cannot write {arguments.plot}: {error.strerror}")
 
 
 if __name__ == "__main__":

@@ -3,7 +3,8 @@
 With s_y the yield stress and s_E = pi**2 E/slenderness**2 Euler's:
 
     Perry-Robertson     the smaller root of (s_y - s)(s_E - s) = imperfection s_E s
-    tangent modulus     s = s_E E_t(s)/E; for an H section, E_t/E = min(1, (s_y - s)/residual)**1.5 (Chung and Lee 1971)
+    tangent modulus     s = s_E E_t(s)/E; for an H section, after Chung and Lee (1971),
+                        E_t/E = min(1, (1 - s/s_y)/residual)**1.5
     AISC (LRFD)         s = s_y 0.658**(s_y/s_E) up to s_y/s_E = 1.5**2, and 0.877 s_E beyond
 
 Arguments are numbers or expressions, with stresses in one unit. switch(a, b, c) is b where a <= 0, and otherwise c.

@@ -13,8 +13,9 @@ MIDDLES = (np.arange(ELEMENTS) + 0.5) / ELEMENTS
 
 
 def solve(field: sfem.RandomField, order: int) -> sfem.GalerkinSolution:
+    """The displacements of the nodes under a unit force at the tip."""
     strains = sparse.eye_array(ELEMENTS, ELEMENTS + 1, k=1) - sparse.eye_array(ELEMENTS, ELEMENTS + 1)
-    parts = field.chaos(MIDDLES, 2 * order)
+    parts = field.chaos(MIDDLES, 2 * order)  # the Galerkin equations see terms up to twice the order
     stiffness = {index: strains.T @ sparse.diags_array(ELEMENTS * values) @ strains for index, values in parts.items()}
     return sfem.galerkin(stiffness, np.eye(ELEMENTS + 1)[-1], order=order, variables=field.variables, fixed=[0])
 

@@ -6,18 +6,20 @@ import reliakern as rk
 from reliakern import codes
 
 TARGET = 4.7
+PERMANENT_FACTOR = 1.35
+VARIABLE_FACTOR = 1.5
 WEIGHTS = {0.2: 0.3, 0.5: 0.5, 0.8: 0.2}  # by the variable load's share of the characteristic load
 
 
-def failure(share: float, material: rk.Parameter, variable_factor: rk.Parameter | float = 1.5) -> rk.Event:
+def failure(share: float, material: rk.Parameter, variable_factor: rk.Parameter | float = VARIABLE_FACTOR) -> rk.Event:
     """Of a member that just passes the check."""
-    strength, permanent, variable = (
-        rk.Lognormal("R", mean=1, cv=0.1),
-        rk.Normal("G", mean=1, cv=0.1),
-        rk.Gumbel("Q", mean=1, cv=0.3),
-    )
-    size = material * (1.35 * (1 - share) + variable_factor * share) / codes.characteristic_value(strength, 0.05)
-    return size * strength <= (1 - share) * permanent + share * variable / codes.characteristic_value(variable, 0.98)
+    strength = rk.Lognormal("R", mean=1, cv=0.1)
+    permanent = rk.Normal("G", mean=1, cv=0.1)  # its characteristic value is its mean
+    variable = rk.Gumbel("Q", mean=1, cv=0.3)
+    load = (1 - share) * permanent + share * variable / codes.characteristic_value(variable, 0.98)
+    design_load = PERMANENT_FACTOR * (1 - share) + variable_factor * share
+    size = material * design_load / codes.characteristic_value(strength, 0.05)
+    return size * strength <= load
 
 
 def calibrated() -> codes.Calibration:
@@ -33,4 +35,5 @@ def main(axes: Any = None) -> None:
         print(f"  {name}   beta {beta:.4f}")
     if axes is not None:
         rk.plot.bars(result.betas, label="beta", ax=axes[0]).axvline(TARGET, color="C3", linestyle=":")
-        rk.plot.importance(rk.form(failure(0.5, rk.Parameter("material", result.factors["material"]))), ax=axes[1])
+        material = rk.Parameter("material", result.factors["material"])
+        rk.plot.importance(rk.form(failure(0.5, material)), ax=axes[1])

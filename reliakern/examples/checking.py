@@ -1,6 +1,6 @@
-"""Two design errors, an impact and two levels of damage: how much checking pays."""
+"""Two design errors, an impact and two levels of damage: how much checking pays, by the models of Rackwitz (1983a)."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -8,20 +8,35 @@ import reliakern as rk
 from reliakern import quality
 
 
+class Error(NamedTuple):
+    tasks: int  # in which it can be made
+    size: float  # how conspicuous it is
+    strength_left: float  # as a share, if it remains
+
+
+ERRORS = [Error(tasks=20, size=0.4, strength_left=0.6), Error(tasks=10, size=0.5, strength_left=0.5)]
+
+
 def model(designer: Any, checker: Any) -> tuple[rk.Expression, dict[rk.Event, float], list[rk.Parameter]]:
     """The cost, the losses and the efforts, for two person factors."""
-    efforts = [rk.Parameter(f"effort{k}", 2.0) for k in (1, 2)]
+    efforts = [rk.Parameter("effort1", 2.0), rk.Parameter("effort2", 2.0)]
     strength: rk.Expression = rk.Lognormal("R", log_mean=np.log(300), log_std=0.1)
-    for k, (tasks, size, left) in enumerate([(20, 0.4, 0.6), (10, 0.5, 0.5)]):
-        check = quality.Check(efforts[k], size=size, checker=checker, kinds=2, uncorrected=0.05)
+    for k, (kind, effort) in enumerate(zip(ERRORS, efforts, strict=True), 1):
+        check = quality.Check(effort, size=kind.size, checker=checker, kinds=len(ERRORS), uncorrected=0.05)
         error = quality.HumanError(
-            f"error {k + 1}", rate=1e-3, tasks=tasks, person=designer, time_ratio=0.5, checks=[check]
+            f"error {k}", rate=1e-3, tasks=kind.tasks, person=designer, time_ratio=0.5, checks=[check]
         )
-        strength = strength * np.where(error.remains, left, 1.0)  # type: ignore[call-overload]
-    usual, accidental = (rk.Lognormal(log_mean=np.log(median), log_std=s) for median, s in ((100, 0.2), (170, 0.3)))
-    load = np.where(quality.hazard("impact", 0.01, barriers=[0.1]), accidental, usual)  # type: ignore[call-overload]
-    losses = {(0.8 * strength <= load).named("damage"): 2e5, (strength <= load).named("collapse"): 5e6}
-    return 1e4 + 100 * efforts[0] + 150 * efforts[1], losses, efforts
+        strength = strength * np.where(error.remains, kind.strength_left, 1.0)  # type: ignore[call-overload]
+
+    usual = rk.Lognormal(log_mean=np.log(100), log_std=0.2)
+    accidental = rk.Lognormal(log_mean=np.log(170), log_std=0.3)
+    impact = quality.hazard("impact", 0.01, barriers=[0.1])
+    load = np.where(impact, accidental, usual)  # type: ignore[call-overload]
+
+    damage = (0.8 * strength <= load).named("damage")
+    collapse = (strength <= load).named("collapse")
+    cost = 1e4 + 100 * efforts[0] + 150 * efforts[1]
+    return cost, {damage: 2e5, collapse: 5e6}, efforts
 
 
 def main(axes: Any = None) -> None:
@@ -33,10 +48,11 @@ def main(axes: Any = None) -> None:
         spent = "  ".join(f"{effort:.3f}" for effort in plan.values.values())
         print(f"{name:<15}{spent}  {plan.pf['damage']:.3e}  {plan.pf['collapse']:.3e}    {plan.cost:.1f}")
     print("\nWhat collapse comes from, at the best efforts")
-    for scenario in plans["best"].levels["collapse"].scenarios[:5]:
+    scenarios = plans["best"].levels["collapse"].scenarios
+    for scenario in scenarios[:5]:
         print(f"  {scenario.share:6.1%}  {' and '.join(scenario.present) or 'no error or impact'}")
     if axes is not None:
         costs = {name: plan.expected_loss for name, plan in plans.items()}
         rk.plot.bars(costs, label="expected loss", ax=axes[0])
-        causes = {" and ".join(s.present) or "none": s.share for s in plans["best"].levels["collapse"].scenarios}
+        causes = {" and ".join(s.present) or "none": s.share for s in scenarios}
         rk.plot.bars(causes, label="share of collapse at the best efforts", most=5, ax=axes[1])

@@ -1,4 +1,4 @@
-"""Concrete from a random supplier, after Rackwitz (1983), with and without a compliance rule."""
+"""Concrete from a random supplier, after Rackwitz (1983b), with and without a compliance rule."""
 
 from typing import Any
 

@@ -16,7 +16,8 @@ def failure(sequence: rk.Expression) -> rk.Event:
 
 def main(axes: Any = None) -> None:
     state = rk.Normal("Q", mean=0, std=1)
-    result, held = (tv.first_passage(failure(q), DURATION, rtol=1e-5) for q in (tv.ergodic(state), state))
+    result = tv.first_passage(failure(tv.ergodic(state)), DURATION, rtol=1e-5)
+    held = tv.first_passage(failure(state), DURATION, rtol=1e-5)
     print(f"S(t) against 5.5 + 0.3 R - 0.5 Q, over {DURATION:g} periods\n")
     print(f"  pf                       {result.pf:.5f}")
     print(f"  upper bound              {result.upper:.5f}")

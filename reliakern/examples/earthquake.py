@@ -31,7 +31,8 @@ def envelopes() -> list[Callable[..., Any]]:
 
 
 def main(axes: Any = None) -> None:
-    spectrum, shapes = cross_spectrum(), envelopes()
+    spectrum = cross_spectrum()
+    shapes = envelopes()
     motion = spectral.EvolutionaryProcess(spectrum, envelope=shapes, cutoff=128, terms=384, points=3072)
     times = np.array([3.0, 3.05])
     samples = motion.at(times, SAMPLES, rng=0)
@@ -41,7 +42,8 @@ def main(axes: Any = None) -> None:
     for (j, k), later in itertools.product([(0, 0), (1, 1), (2, 2), (0, 1), (0, 2)], (0, 1)):
         t1, t2 = times[0], times[later]
         stationary = spectral.covariance_from_spectrum(lambda w, j=j, k=k: spectrum(w)[..., j, k], t2 - t1)
-        target, achieved = shapes[j](t1) * shapes[k](t2) * stationary, motion.covariance(t1, t2)[j, k]
+        target = shapes[j](t1) * shapes[k](t2) * stationary
+        achieved = motion.covariance(t1, t2)[j, k]
         average = np.mean(samples[:, j, 0] * samples[:, k, later])
         print(
             f"  supports {j + 1} and {k + 1}    {t1:.2f} {t2:.2f}   {target:6.0f}   {achieved:8.0f}   {average:13.0f}"

@@ -13,8 +13,10 @@ PUBLISHED_BETA = 1.817
 
 
 def panel() -> fatigue.Crack:
-    height, power = rk.Lognormal("Y1", mean=1, std=0.2), rk.Lognormal("Y2", mean=2, std=0.1)
-    initial, critical = rk.Exponential("a0", mean=1), rk.Normal("ac", mean=50, std=10)
+    height = rk.Lognormal("Y1", mean=1, std=0.2)  # of the logarithm of the geometry function
+    power = rk.Lognormal("Y2", mean=2, std=0.1)
+    initial = rk.Exponential("a0", mean=1)
+    critical = rk.Normal("ac", mean=50, std=10)
     log_coefficient, exponent = rk.correlate(
         [rk.Normal("ln C", mean=-33, std=0.47), rk.Normal("m", mean=3.5, std=0.3)], -0.9
     )
@@ -29,7 +31,9 @@ def panel() -> fatigue.Crack:
 
 def main(axes: Any = None) -> None:
     failure = panel().fails(rk.Normal("S", mean=60, std=10), CYCLES)
-    first, second, true = rk.form(failure), rk.sorm(failure), rk.probability(failure)
+    first = rk.form(failure)
+    second = rk.sorm(failure)
+    true = rk.probability(failure)
     print(f"Failure within {CYCLES:g} cycles\n\n               beta     pf")
     print(f"  first order  {first.beta:.4f}   {first.pf:.4f}  (published: {PUBLISHED_BETA})")
     print(f"  second order {second.beta:.4f}   {second.pf:.4f}")

@@ -9,9 +9,8 @@ from reliakern import fatigue, inspection
 def joint(median: Any = 0.004) -> inspection.Joint:
     """Sizes are in mm and times in years. The variable L is the yearly C E[S**3], so a year counts as a unit cycle."""
     load = median * rk.Lognormal("L", log_mean=0, log_std=0.7)
-    return inspection.Joint(
-        fatigue.Crack(rk.Exponential("a0", mean=0.2), critical=20, coefficient=load, exponent=3), 1.0
-    )
+    crack = fatigue.Crack(rk.Exponential("a0", mean=0.2), critical=20, coefficient=load, exponent=3)
+    return inspection.Joint(crack, 1.0)
 
 
 def maintenance(subject: inspection.Joint, **changes: Any) -> inspection.Maintenance:
@@ -22,14 +21,14 @@ def maintenance(subject: inspection.Joint, **changes: Any) -> inspection.Mainten
 def main(axes: Any = None) -> None:
     problem = maintenance(joint())
     print("Inspections   cost    beta   years (quality, 1/mm)")
-    for plan in problem.evaluate(), *(problem.optimize(count, quality=(0.1, 5)) for count in (1, 2)):
+    plans = [problem.evaluate(), problem.optimize(1, quality=(0.1, 5)), problem.optimize(2, quality=(0.1, 5))]
+    for plan in plans:
         decisions = "  ".join(f"{t:.2f} ({q:.3f})" for t, q in zip(plan.times, plan.qualities, strict=True))
         print(f"{len(plan.times):11}   {plan.cost:.3f}   {plan.beta:.2f}   {decisions}")
     detection = inspection.exponential_detection(1)
     found = inspection.schedule(joint(), beta=3.5, life=30, detection=detection)
-    print(
-        f"\nTo hold beta 3.5 while nothing is found, at quality 1: years {', '.join(f'{t:.1f}' for t in found.times)}"
-    )
+    years = ", ".join(f"{time:.1f}" for time in found.times)
+    print(f"\nTo hold beta 3.5 while nothing is found, at quality 1: years {years}")
     if axes is not None:
-        rk.plot.bars(plan.costs, label="expected cost, with two inspections", ax=axes[0])
+        rk.plot.bars(plans[-1].costs, label="expected cost, with two inspections", ax=axes[0])
         rk.plot.beta_over_time(joint(), 30, inspections=found.times, detection=detection, beta=3.5, ax=axes[1])

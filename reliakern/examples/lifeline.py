@@ -24,9 +24,11 @@ def main(axes: Any = None) -> None:
     for cut in failure.cut_sets():
         print("  " + ", ".join(map(str, cut)))
 
-    first, joint, true = rk.form(failure, linearize="component"), rk.form(failure), rk.probability(failure)
-    print(f"\n{'Reliability':<44}beta    pf")
     one = rk.form(failure.cut_sets()[0][0])
+    first = rk.form(failure, linearize="component")
+    joint = rk.form(failure)
+    true = rk.probability(failure)
+    print(f"\n{'Reliability':<44}beta    pf")
     print(f"  {'one pipe':<42}{one.beta:.4f}  {one.pf:.3e}")
     print(f"  {'system, first order':<42}{first.beta:.4f}  {first.pf:.3e}  (published: {PUBLISHED_BETA})")
     print(f"  {'system, first order at the joint points':<42}{joint.beta:.4f}  {joint.pf:.3e}")
@@ -37,7 +39,8 @@ def main(axes: Any = None) -> None:
         print(f"  {name}  {importance:.3f}")
 
     print(f"\nLeast-cost mean strengths for beta {TARGET_BETA}")
-    cost, bounds = sum(means), dict.fromkeys(means, (6, 12))
+    cost = sum(means)
+    bounds = dict.fromkeys(means, (6, 12))
     plans = {
         "first order": rk.optimize(cost, failure, beta=TARGET_BETA, bounds=bounds, linearize="component"),
         "true pf": rk.optimize(cost, failure, beta=TARGET_BETA, bounds=bounds, method="probability"),

@@ -33,7 +33,8 @@ def main(axes: Any = None) -> None:
     for (j, k), steps in itertools.product(itertools.combinations_with_replacement(range(3), 2), (0, 10)):
         lag = steps * wind.step
         target = spectral.covariance_from_spectrum(lambda w, j=j, k=k: spectrum(w)[..., j, k], lag)
-        achieved, average = wind.covariance(lag)[j, k], np.mean(path[j] * np.roll(path[k], -steps))
+        achieved = wind.covariance(lag)[j, k]
+        average = np.mean(path[j] * np.roll(path[k], -steps))
         print(f"  points {j + 1} and {k + 1}    {lag:6.3f}   {target:6.3f}   {achieved:8.3f}   {average:10.3f}")
     if axes is not None:
         rk.plot.spectrum(spectrum, np.geomspace(1e-3, wind.cutoff, 200), ax=axes[0])
