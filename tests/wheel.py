@@ -7,6 +7,8 @@ import tomllib
 import zipfile
 from pathlib import Path
 
+from tests.example_figures import wrong_figures
+
 ROOT = Path(__file__).parents[1]
 SHIPPED = "py.typed", "include/reliakern.h", "capi.pxd", "capi.pyi", "_core/header.pxd", "_core/special.pyi"
 USER = "from reliakern.capi cimport norm_cdf\nprint(norm_cdf(0))\n"
@@ -29,8 +31,9 @@ def main(folder):
     run(sys.executable, "-m", "venv", "clean")
     python = folder / "clean" / "bin" / "python"
     run(python, "-m", "pip", "install", "--no-compile", wheel, "Cython", "setuptools", *oldest)
-    for example, figure in ("lifeline", "4.4731"), ("wind", "603.2"), ("concrete", "39.337"), ("bar", "0.20401"):
-        assert figure in run(python, "-W", "error", "-m", "reliakern", example), example
+    for example in "lifeline", "wind", "concrete", "bar":
+        wrong = wrong_figures(example, run(python, "-W", "error", "-m", "reliakern", example))
+        assert not wrong, (example, wrong)
 
     include = run(python, "-c", "import reliakern; print(reliakern.get_include())").strip()
     (folder / "user.pyx").write_text(f"# distutils: include_dirs = {include}\n{USER}")
