@@ -1,3 +1,5 @@
+"""Fitted figures, and 0.86, are printed by tests/reference/extremes.py. Other values are closed forms."""
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -12,7 +14,7 @@ X = [24.1, 27.3, 22.8, 31.6, 25.9, 29.4, 23.5, 35.2, 26.7, 28.0]
 
 
 @given(st.floats(-3, 12), st.floats(-25, 25))
-def test_a_change_of_period_keeps_the_limiting_laws(log_n, z):
+def test_a_change_of_period_keeps_the_limiting_distributions(log_n, z):
     n, p = 10**log_n, special.ndtr(-abs(z))
     pairs = [
         (extremes.maximum(rk.Gumbel(location=100, scale=2), n), rk.Gumbel(location=100 + 2 * np.log(n), scale=2)),
@@ -26,7 +28,7 @@ def test_a_change_of_period_keeps_the_limiting_laws(log_n, z):
 
 
 @pytest.mark.parametrize(("n", "k"), [(5, 2), (40, 40), (10**6, 3)])
-def test_kth_largest_against_the_binomial_law(n, k):
+def test_kth_largest_against_the_binomial_distribution(n, k):
     largest, smallest = (order(stats.norm(), n, k=k) for order in (extremes.maximum, extremes.minimum))
     x = largest.isf([1e-20, 0.01, 0.9])
     assert stats.binom.sf(k - 1, n, special.ndtr(-x)) == near([1e-20, 0.01, 0.9])
@@ -127,3 +129,9 @@ def test_bad_input(call, message):
 def test_rounded_data_are_rejected_no_more_often():
     records = np.round(np.random.default_rng(0).gumbel(25, 2.5, (100, 60)))
     assert np.mean([extremes.fit(each).goodness_of_fit(samples=99).pvalue <= 0.05 for each in records]) < 0.12
+
+
+def test_a_fit_that_has_not_converged_is_refused(monkeypatch):
+    monkeypatch.setattr(extremes.fits, "_MAX_STEPS", 1)
+    with pytest.raises(rk.ConvergenceError):
+        extremes.fit(X)

@@ -7,8 +7,7 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 import reliakern as rk
-from reliakern import extremes, inspection, plot, quality, spectral, surfaces
-from reliakern.examples.inspection import joint
+from reliakern import extremes, fatigue, inspection, plot, quality, spectral, surfaces
 from tests.problems import normals
 from tests.support import near, within
 
@@ -23,6 +22,11 @@ def ax():
     figure.savefig(io.BytesIO(), format="png", dpi=30)
 
 
+def joint():
+    load = rk.Lognormal("L", log_mean=np.log(0.004), log_std=0.7)
+    return inspection.Joint(fatigue.Crack(rk.Exponential(mean=0.2), critical=20, coefficient=load, exponent=3), 1.0)
+
+
 def texts(ax):
     return [text.get_text() for text in ax.get_legend().get_texts()]
 
@@ -35,6 +39,7 @@ def test_bars_are_ranked_and_say_what_is_left_out(ax):
 
 
 def test_importance_and_sensitivity(ax):
+    """alpha is (3, -4)/5, and beta is the parameter over 5."""
     x, y = normals(2)
     result = rk.form(3 * x - 4 * y + rk.Parameter(AWKWARD, 10) <= 0)
     plot.sensitivity(result, relative=True, ax=plot.importance(result, ax=ax))
@@ -59,6 +64,7 @@ def test_a_limit_state_shows_its_surface_and_only_its_own_design_points(ax):
 
 
 def test_a_section_passes_through_the_design_point(ax):
+    """The design point is (1, 2, 2), and at y = 2 the surface is x + 2 z = 5."""
     x, y, z = normals(3)
     plot.limit_state(rk.function(lambda a, b, c: 9 - a - 2 * b - 2 * c, x, y, z) <= 0, variables=[z, x], ax=ax)
     assert ax.collections[1].get_paths()[0].vertices @ [2, 1] == within(5, 1e-4)

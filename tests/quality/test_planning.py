@@ -1,12 +1,29 @@
+"""Figures of five digits or more are printed by tests/reference/planning.py. Other values are closed forms."""
+
 import numpy as np
 import pytest
 from scipy import special, stats
 
 import reliakern as rk
 from reliakern import quality
-from reliakern.examples.checking import model
 from tests.problems import normals
 from tests.support import near, normal_mean, within
+
+
+def model(designer, checker):
+    """The cost, the losses and the efforts, for two errors, an impact and two levels of damage."""
+    efforts = [rk.Parameter("effort1", 2.0), rk.Parameter("effort2", 2.0)]
+    strength = rk.Lognormal("R", log_mean=np.log(300), log_std=0.1)
+    for effort, tasks, size, left in zip(efforts, (20, 10), (0.4, 0.5), (0.6, 0.5), strict=True):
+        check = quality.Check(effort, size=size, checker=checker, kinds=2, uncorrected=0.05)
+        error = quality.HumanError(f"in {tasks}", rate=1e-3, tasks=tasks, person=designer, time_ratio=0.5, checks=check)
+        strength = strength * np.where(error.remains, left, 1.0)
+    usual = rk.Lognormal(log_mean=np.log(100), log_std=0.2)
+    accidental = rk.Lognormal(log_mean=np.log(170), log_std=0.3)
+    load = np.where(quality.hazard("impact", 0.01, barriers=[0.1]), accidental, usual)
+    losses = {(0.8 * strength <= load).named("damage"): 2e5, (strength <= load).named("collapse"): 5e6}
+    return 1e4 + 100 * efforts[0] + 150 * efforts[1], losses, efforts
+
 
 PERSONS = quality.person_factors("X", "Y", log_correlation=0.5)
 COST, LOSSES, EFFORTS = model(*PERSONS)
@@ -75,6 +92,7 @@ def test_the_floor_under_checking():
 
 @pytest.mark.parametrize("loss", [1e3, 1e6])
 def test_one_error_in_closed_form(loss):
+    """The least of 50 e + 0.01 loss exp(-e/2)."""
     effort = rk.Parameter("effort", 1)
     error = quality.HumanError("e", probability=0.01, checks=[quality.Check(effort, reference=2)])
     plan = quality.Layout(50 * effort, {error.remains: loss}, bounds={effort: (0, 100)}).optimize()
@@ -104,6 +122,7 @@ def test_scenarios_with_a_curved_limit_state_and_a_design_parameter():
 
 
 def test_a_chance_that_shares_a_variable_with_the_structure():
+    """With p = Phi(u), it is the integral of p from 1/2 to 1."""
     (u,) = normals(1)
     assert pf(quality.chance(rk.norm_cdf(u)) & (u >= 0)) == near(3 / 8, 0.01)
 
@@ -115,6 +134,8 @@ def test_many_person_factors():
 
 
 def test_flaws():
+    """The remaining sizes have the density exp(-a/2 - a/3)/2, of mass 0.6 and mean 1.2."""
+
     def breaks(size):
         return special.ndtr((150 - 400 * max(0, 1 - size / 20)) / 30)
 

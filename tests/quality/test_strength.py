@@ -1,3 +1,5 @@
+"""Figures of five digits or more are printed by tests/reference/strength.py. Other values are closed forms."""
+
 import pickle
 from dataclasses import astuple, replace
 
@@ -20,11 +22,13 @@ def rule(method="exact", limit=35):
     return AcceptanceRule(limit, specimens=5, factor=1.645, method=method)
 
 
-def simulated(law, method, limit, size=400_000):
+def simulated(prior, method, limit, size=400_000):
     """The sigma, the mean and two strengths of lots that pass, from drawn specimens."""
     generator = np.random.default_rng(1)
-    sigma = law.std * (np.sqrt(law.df / generator.chisquare(law.df, size)) if law.df < np.inf else np.ones(size))
-    mean = law.mean + sigma * generator.normal(size=size) / np.sqrt(law.n)
+    sigma = np.full(size, prior.std)
+    if prior.df < np.inf:
+        sigma *= np.sqrt(prior.df / generator.chisquare(prior.df, size))
+    mean = prior.mean + sigma * generator.normal(size=size) / np.sqrt(prior.n)
     x = mean + sigma * generator.normal(size=(7, size))
     passes = x[2:].mean(axis=0) - 1.645 * (sigma if method == "known" else x[2:].std(axis=0, ddof=1)) >= limit
     return np.array([sigma, mean, x[0], x[1]])[:, passes]
@@ -58,12 +62,13 @@ def test_tests_alone_give_the_classical_prediction():
     data = np.array([38.0, 41.5, 44, 39.2, 46.1])
     logs = np.log(data)
     expected = np.exp(logs.mean() + stats.t.ppf(0.05, 4) * logs.std(ddof=1) * 1.2**0.5)
-    law = NormalGamma.from_tests(data, lognormal=True)
-    assert (law.fractile(), law.strength().mean()) == near((expected, np.inf))
+    prior = NormalGamma.from_tests(data, lognormal=True)
+    assert (prior.fractile(), prior.strength().mean()) == near((expected, np.inf))
     assert NormalGamma.from_tests(data, std=3).fractile() == near(data.mean() + special.ndtri(0.05) * 3 * 1.2**0.5)
 
 
 def test_published_priors():
+    """The second is a row of table I of Rackwitz (1983b)."""
     assert quality.jcss_concrete("ready mixed", "C25").fractile() == near(29.92990)
     assert astuple(quality.rackwitz_concrete("precast", "C35", df=6)) == (3.95, 2.5, 0.08, 6, True)
     assert quality.rackwitz_steel().fractile() == near(431.6514)
@@ -101,11 +106,13 @@ def test_concrete_under_control(method, expected):
 
 @pytest.mark.parametrize("x", [10, -200, -1e5])
 def test_far_lower_tail_by_the_density_route(x):
-    def acceptance(law):
-        g = np.sqrt(1 / law.n + 1 / 5)
-        spread = stats.chi(law.df, scale=law.df**-0.5)
+    """By Bayes' rule, control multiplies the density by P(accepted | one strength is x)/P(accepted)."""
+
+    def acceptance(prior):
+        g = np.sqrt(1 / prior.n + 1 / 5)
+        spread = stats.chi(prior.df, scale=prior.df**-0.5)
         return integrate.quad(
-            lambda w: spread.pdf(w) * special.ndtr(((law.mean - 35) / law.std * w - 1.645) / g),
+            lambda w: spread.pdf(w) * special.ndtr(((prior.mean - 35) / prior.std * w - 1.645) / g),
             0,
             6,
             epsabs=0,
@@ -119,14 +126,13 @@ def test_far_lower_tail_by_the_density_route(x):
 @settings(max_examples=15)
 @given(st.floats(-1.5, 2), st.floats(-0.3, 3), st.floats(-4, 3), st.integers(2, 200), st.floats(0, 3), st.floats(-8, 8))
 def test_accepted_and_rejected_lots_make_up_all(log_n, log_df, limit, specimens, factor, x):
-    law = NormalGamma(mean=0, n=10**log_n, std=1, df=10**log_df)
+    prior = NormalGamma(mean=0, n=10**log_n, std=1, df=10**log_df)
     # By symmetry, those rejected are the mirror image of those that pass the opposite rule.
-    passed, failed = (
-        law.accepted(AcceptanceRule(s * (limit - factor) / 2, specimens=specimens, factor=s * factor)) for s in (1, -1)
-    )
+    passed = prior.accepted(AcceptanceRule((limit - factor) / 2, specimens=specimens, factor=factor))
+    failed = prior.accepted(AcceptanceRule((factor - limit) / 2, specimens=specimens, factor=-factor))
     assert passed.rejection == near(failed.acceptance, 1e-7)
     total = passed.acceptance * passed.strength().cdf(x) + failed.acceptance * failed.strength().sf(-x)
-    assert total == near(law.strength().cdf(x), 1e-7)
+    assert total == near(prior.strength().cdf(x), 1e-7)
 
 
 def test_many_points_agree_with_few():
@@ -140,25 +146,25 @@ def test_weakest_of_ten_in_one_lot():
 
 
 @pytest.mark.parametrize(
-    ("law", "method"), [(B, "exact"), (B, "known"), (replace(B, df=np.inf), "exact"), (replace(B, n=np.inf), "exact")]
+    ("prior", "method"), [(B, "exact"), (B, "known"), (replace(B, df=np.inf), "exact"), (replace(B, n=np.inf), "exact")]
 )
-def test_a_lot_under_control_against_simulated_specimens(law, method):
-    lot, theirs = law.accepted(rule(method, 40)).lot("X", 2), simulated(law, method, 40)
+def test_a_lot_under_control_against_simulated_specimens(prior, method):
+    lot, theirs = prior.accepted(rule(method, 40)).lot("X", 2), simulated(prior, method, 40)
     ours = rk.sample([lot.std, lot.mean, *lot.strengths], 20_000, rng=0)
     for f in (lambda x: x[0]), (lambda x: x[1]), (lambda x: x[2]), (lambda x: np.minimum(x[2], x[3])):
         assert stats.ks_2samp(f(ours), f(theirs)).pvalue > 0.002
 
 
-def test_the_chain_and_the_single_law_agree_in_the_tail():
+def test_the_chain_and_the_single_distribution_agree_in_the_tail():
     lots = B.accepted(rule())
     assert rk.form(lots.strength() <= 25).pf == near(8.162073e-4)
     assert rk.probability(lots.lot("X", 1).strengths[0] <= 25, rtol=0.03).pf == near(8.162073e-4, 0.03)
 
 
 def test_lognormal_strength_is_normal_in_its_logarithm():
-    law = quality.jcss_concrete("ready mixed", "C25")
-    logs = replace(law, lognormal=False).accepted(rule(limit=np.log(30)))
-    assert law.accepted(rule(limit=30)).strength().cdf(24) == near(logs.strength().cdf(np.log(24)), 1e-9)
+    prior = quality.jcss_concrete("ready mixed", "C25")
+    logs = replace(prior, lognormal=False).accepted(rule(limit=np.log(30)))
+    assert prior.accepted(rule(limit=30)).strength().cdf(24) == near(logs.strength().cdf(np.log(24)), 1e-9)
 
 
 def test_the_limit_as_a_parameter():
