@@ -26,8 +26,10 @@ static void map_columns(rk_workspace *workspace, const rki_mixture *mixture, siz
     rki_spend(workspace, (double)(n * count * (rank + 4)) / 4);
 }
 
-/* Sorts the columns by their components, maps each run of them, and puts them back. */
-static void draw(rk_workspace *workspace, const rki_mixture *mixture, size_t count, const int64_t *picks, double *z) {
+/* Sorts the columns by their components, maps each run of them, and puts them back. It must not be inlined into the
+ * function that calls setjmp. */
+__attribute__((noinline)) static void draw(rk_workspace *workspace, const rki_mixture *mixture, size_t count,
+                                           const int64_t *picks, double *z) {
     size_t n = mixture->dimension, *ends = NEW_ZEROS(workspace, size_t, mixture->components + 1);
     size_t *places = NEW(workspace, size_t, count);
     double *moved = NEW(workspace, double, count);
