@@ -18,7 +18,9 @@ from .expressions import Expression, call
 from .functions import Function, differences
 
 LOG_SQRT_2PI = 0.5 * math.log(2 * math.pi)
-_MIN_TABULATED = 256
+_MIN_TABULATED = 2  # points; a design-point search takes one at a time, and keeps all the digits
+_EAGER_REACH = 8  # standard deviations that a simulation will meet anyway, and that are tabulated at one go
+_LEADING_TERM = 1e-17  # below it, the lower tail of a gamma distribution is its leading term to rounding
 _POSITIVE, _UNIT = (0.0, math.inf), (0.0, 1.0)
 
 
@@ -36,6 +38,7 @@ def _normal_of_reduced(y: Array) -> Array:
 
 class Family:
     support = (-math.inf, math.inf)
+    takes_arrays_of_shapes = True  # in `log_density`, where it serves as a call-back
 
     def from_normal(self, z: Any, *shapes: Any) -> Any:
         raise NotImplementedError
@@ -200,8 +203,13 @@ class ExponentialPowerFamily(Family):
 class _SpecialFamily(Family, Function):
     """A family whose quantile is a call-back to a special function."""
 
+    has_smooth_logarithm = False  # where the quantile itself spans hundreds of orders of magnitude
+
     def __init__(self) -> None:
         self.bounds = self.support
+
+    def log_from_normal(self, z: Array, *shapes: float) -> Array:
+        raise NotImplementedError
 
     def from_normal(self, z: Any, *shapes: Any) -> Any:
         if isinstance(z, Expression) and not any(isinstance(shape, Expression) for shape in shapes):
@@ -263,30 +271,73 @@ class _SpecialFamily(Family, Function):
 
 
 class _WithShapes(Function):
-    """The quantile for constant shapes. A table pays for a large block."""
+    """The quantile for constant shapes. It comes from a table, but for the single points of a design-point search."""
 
     def __init__(self, family: _SpecialFamily, shapes: tuple[float, ...]) -> None:
-        self.family, self.shapes, self.name, self.bounds = family, shapes, family.name, family.bounds
-        self._table = Piecewise(self._inverted, family.support)
+        self.family = family
+        self.shapes = shapes
+        self.name = family.name
+        self.bounds = family.bounds
+        ends = (-math.inf, math.inf) if family.has_smooth_logarithm else family.support
+        self._table = Piecewise(self._tabulated, ends, eager_reach=_EAGER_REACH)
 
-    def _inverted(self, z: Array) -> Array:
+    def _tabulated(self, z: Array) -> Array:
+        if self.family.has_smooth_logarithm:
+            return self.family.log_from_normal(z, *self.shapes)
         return self.family.from_normal(z, *self.shapes)
 
     def _rows(self, x: Array) -> Array:
         return np.vstack([x, np.outer(self.shapes, np.ones(x.shape[1]))])
 
     def values(self, x: Array) -> Array:
-        return self._table(x[0]) if x.shape[1] >= _MIN_TABULATED else self.family.values(self._rows(x))
+        if x.shape[1] < _MIN_TABULATED:
+            return self.family.values(self._rows(x))
+        return np.exp(self._table(x[0])) if self.family.has_smooth_logarithm else self._table(x[0])
 
     def slopes(self, x: Array) -> Array:
-        return self.family._by_normal(self._rows(x), self.values(x))[0][None]
+        if x.shape[1] < _MIN_TABULATED:
+            return self.family._by_normal(self._rows(x), self.values(x))[0][None]
+        return self._table(x, 1) * self.values(x) if self.family.has_smooth_logarithm else self._table(x, 1)
 
     def curvatures(self, x: Array) -> Array:
         return self.family._by_normal(self._rows(x), self.values(x))[1][None, None]
 
 
+class _LogDensity(Function):
+    """Takes the standard value, and then any shapes that are not among the fixed ones."""
+
+    name = "logpdf"
+
+    def __init__(self, family: Family, shapes: tuple[float, ...]) -> None:
+        self.family = family
+        self.shapes = shapes
+
+    def values(self, x: Array) -> Array:
+        return self.family.log_density(x[0], *self.shapes, *x[1:])
+
+    def scales(self, x: Array) -> Array:
+        """The standard value varies on a scale of 1, unless an end of the support is nearer."""
+        room = np.minimum(x[0] - self.family.support[0], self.family.support[1] - x[0])
+        return np.vstack([np.minimum(np.abs(room), np.maximum(np.abs(x[0]), 1)), np.abs(x[1:])])
+
+
+def log_density_of(quantile: Function) -> Function | None:
+    """If a call-back is a family's quantile, the call-back for its density."""
+    if isinstance(quantile, _WithShapes):
+        return _LogDensity(quantile.family, quantile.shapes)
+    return _LogDensity(quantile, ()) if isinstance(quantile, Family) and quantile.takes_arrays_of_shapes else None
+
+
 class GammaFamily(_SpecialFamily):
     name, support = "gamma", _POSITIVE
+    has_smooth_logarithm = True
+
+    def log_from_normal(self, z: Array, *shapes: float) -> Array:
+        """Near 0, P(T <= t) = t^k/Gamma(k + 1), which holds where t itself underflows."""
+        logs = (norm_logcdf(z) + math.lgamma(shapes[0] + 1)) / shapes[0]
+        is_larger = logs > math.log(_LEADING_TERM)
+        logs[is_larger] = np.log(self.from_normal(z[is_larger], *shapes))
+        return np.asarray(logs)
 
     def tail(self, t: Array, upper: bool, *shapes: Any) -> Array:
         return np.asarray((special().gammaincc if upper else special().gammainc)(shapes[0], t))

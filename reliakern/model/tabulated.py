@@ -50,6 +50,7 @@ class Parametric(Family, Function):
     """`make` gives the distribution for some values of the shapes, or raises ValueError outside their domain."""
 
     name = "quantile"
+    takes_arrays_of_shapes = False
 
     def __init__(self, make: Callable[..., Any], support: tuple[float, float] = Family.support) -> None:
         self.make, self.support, self.bounds = make, support, support
