@@ -13,15 +13,14 @@ from .analysis.optimization.post_optimal import Directions, improvement_directio
 from .analysis.paths import CollapseBounds, branch_and_bound
 from .analysis.probability import probability
 from .analysis.results import DesignPoint, FormResult
+from .analysis.simulation.design_point_sampling import importance_sampling
+from .analysis.simulation.directional import directional_sampling
 from .analysis.simulation.estimation import Estimate
-from .analysis.simulation.methods import (
-    directional_sampling,
-    importance_sampling,
-    line_sampling,
-    monte_carlo,
-    subset_simulation,
-)
+from .analysis.simulation.line import line_sampling
+from .analysis.simulation.modes import FailureMode
+from .analysis.simulation.monte_carlo import monte_carlo
 from .analysis.simulation.posterior import sample
+from .analysis.simulation.subset_simulation import subset_simulation
 from .analysis.sorm import sorm
 from .kernels.daniels import Daniels
 from .kernels.multinormal import MvnGradient, MvnResult, mvn_cdf, mvn_union
@@ -71,6 +70,7 @@ __all__ = [
     "Event",
     "Exponential",
     "Expression",
+    "FailureMode",
     "FormResult",
     "Frechet",
     "Gamma",

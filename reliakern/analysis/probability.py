@@ -1,133 +1,56 @@
-"""The true probability of an event, by a method that suits it."""
+"""The true probability of an event, by a method that suits it. simulation/automatic.py makes the choice."""
 
-import contextlib
 import math
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .._checks import Array, Seed
-from .._core.special import norm_cdf, norm_logcdf
-from .._errors import ConvergenceError
+from .._progress import Report
 from .._results import Named
 from ..model.evaluation import Session
 from ..model.events import Event
-from .design_point.search import DesignPointSearch
-from .planes import Accuracy, log_hazard
-from .simulation.driver import Tally, converge
-from .simulation.estimation import Estimate, Estimation, Job
-from .simulation.exploration import Explorer
-from .simulation.integrand import Integrand
-from .simulation.methods import suits_lattice
-from .simulation.points import PointSampler
-from .simulation.sensitivity import log_slopes
-from .simulation.subsets import SubsetSampler
-from .system_form import Approximation
+from .multinormal import integral_of_planes, modes_of_planes
+from .simulation.automatic import Automatic
+from .simulation.estimation import Estimate, Estimation, Integral
+from .simulation.modes import described
+from .simulation.task import Task
 
-_COMMON, _NEARLY_SURE = math.log(0.1), math.log(0.9)
+# Linear readings and planes make a multinormal integral as they stand, in time that grows as the cube of the readings.
+_MAX_EQUALITIES = 200
 
 
 class Estimator(Estimation):
     def __init__(self, event: Event, *, sensitivity: bool | None = None, **options: Any) -> None:
         super().__init__(event, **options)
         self.differentiates = not self.problem.program.is_costly if sensitivity is None else bool(sensitivity)
-        self._samplers: dict[int, tuple[PointSampler, Job, float]] = {}
 
-    def estimate(self, values: Array, report: Any = None) -> Estimate:
-        self._samplers.clear()
-        return self._of_planes(values, report) or super().estimate(values, report)
+    def integral(self, task: Task) -> Integral:
+        return Automatic(self.differentiates, self.problem)(task)
 
-    def _of_planes(self, values: Array, report: Any) -> Estimate | None:
-        """Limit states that are planes need no sampling of the model: they make a multinormal integral."""
-        branching, index = self.problem.branching(values), self.problem.program.parameters
-        if not branching.is_flat or not self.problem.size:
-            return None
-        finder = DesignPointSearch(branching, values, False, None, {})
-        with contextlib.suppress(ConvergenceError, ValueError):
-            found = Approximation(finder, True, Accuracy(self.rtol / 2, self.seed, 3.0, report))
-            if found.error <= self.rtol and not finder.doubts:
-                slopes = Named(index, found.by_parameters().tolist()) if self.differentiates else None
-                numbers = (
-                    math.exp(found.log_p),
-                    found.log_p,
-                    found.beta,
-                    max(found.error, 1e-9 * (found.log_p > -math.inf)),
-                )
-                return Estimate(
-                    *numbers, "multinormal", 0, finder.calls, slopes, Named(index, values.tolist()), np.empty((0, 3))
-                )
-        return None
-
-    def _converged(self, sampler: PointSampler, job: Job, limit: float, gives_up: Any = None) -> Tally:
-        self._samplers[job.seed] = sampler, job, 1.0
-        name = "monte_carlo" if sampler.mixture is None else "importance_sampling"
-        return converge(sampler, name, job.effort, job.rtol, None, limit, gives_up)
-
-    def integral(self, job: Job) -> Tally:
-        if job.integrand.manifold is not None:
-            return self._rare(job)
-        plain = PointSampler(job.integrand, None, job.seed, suits_lattice(job))
-        pilot = converge(plain, "monte_carlo", job.effort, job.rtol, job.effort.size(1024, 0.02), job.limit)
-        if pilot.log_p < _COMMON:
-            return self._rare(job)
-        if pilot.log_p < _NEARLY_SURE or self.problem.given is not None:
-            return self._converged(plain, job, job.limit)
-        # Near 1, it is the complement that carries the digits of beta.
-        other = replace(job, integrand=Integrand(job.integrand.problem.complement, job.integrand.values))
-        safe = self._rare(other)
-        if safe.log_p == -math.inf:
-            return self._converged(plain, job, job.limit)
-        log_p = math.log1p(-min(math.exp(safe.log_p), 0.5))
-        odds = math.exp(safe.log_p - log_p)
-        self._samplers[job.seed] = *self._samplers[job.seed][:2], -odds
-        return replace(safe, log_p=log_p, error=odds * safe.error, history=[])
-
-    def _rare(self, job: Job) -> Tally:
-        """Importance sampling, checked against a descent by levels, which takes over where it promises more."""
-        effort, explorer, tally = job.effort, Explorer(job.integrand, job.effort, job.seed), None
-        for scale in (1, 6):
-            mixture, descent = explorer.adapt(scale), explorer.descent
-            if mixture is None:
-                tally = descent
-                continue
-            by_levels = explorer.descent_calls * (descent.error / job.rtol) ** 2 if explorer.failures.size else math.inf
-            enough = min(by_levels, job.limit / 10) if scale == 1 else by_levels
-            sampler = PointSampler(job.integrand, mixture, job.seed + scale, suits_lattice(job))
-            sampler.patience = effort.size(2**18, 0.1)
-            tally = self._converged(
-                sampler, job, job.limit, lambda needed, enough=enough: needed > enough and not effort.is_costly
-            )
-            unseen = explorer.unseen(mixture, tally) if tally.log_p > -math.inf else 0.0
-            tally.error += unseen * math.exp(min(descent.log_p - tally.log_p, 10)) if unseen else 0
-            # Sampling that misses a part of the event comes out low, so only a higher figure contradicts it.
-            excess = descent.log_p - tally.log_p if explorer.failures.size else -math.inf
-            if excess > 1.5 * math.hypot(min(descent.error, 3), tally.error) + 0.1:
-                tally.error = max(tally.error, math.expm1(min(excess, 50)))
-            if tally.error <= job.rtol or tally.log_undefined > tally.log_p or effort.spent > 0.7 * job.limit:
-                return tally
-        assert tally is not None
-        if not explorer.failures.size:
-            return tally
-        levels = converge(
-            SubsetSampler(job.integrand, job.seed), "subset_simulation", effort, job.rtol, None, job.limit
+    def estimate(self, values: Array, report: Report | None = None) -> Estimate:
+        """Planes take their evidence with them, in one quotient whose derivatives are exact."""
+        problem = self.problem
+        found = None
+        if len(problem.equalities) <= _MAX_EQUALITIES:
+            found = integral_of_planes(problem, values, self.rtol, self.seed, report)
+        if found is None:
+            return super().estimate(values, report)
+        planes, index = found.approximation, problem.program.parameters
+        return Estimate(
+            pf=math.exp(planes.log_p),
+            log_pf=planes.log_p,
+            beta=planes.beta,
+            error=found.error,
+            method="multinormal",
+            samples=0,
+            calls=found.calls,
+            sensitivity=Named(index, planes.by_parameters().tolist()) if self.differentiates else None,
+            parameters=Named(index, values.tolist()),
+            history=np.empty((0, 3)),
+            modes=described(modes_of_planes(planes), problem, values),
         )
-        if tally.log_p - levels.log_p > 1.5 * math.hypot(min(tally.error, 3), levels.error):
-            return tally
-        return min(tally, levels, key=lambda each: each.error)
-
-    def sensitivity(self, jobs: list[Job], tallies: list[Tally], beta: float) -> Array | None:
-        count = len(jobs[0].integrand.values)
-        if not self.differentiates or not count or math.isinf(beta):
-            return np.zeros(count) if self.differentiates else None
-        slopes = []
-        for job, tally in zip(jobs, tallies, strict=True):
-            sampler, own, factor = self._samplers.get(job.seed, (None, job, math.nan))
-            slopes.append(factor * (log_slopes(sampler, own, tally.samples) if sampler else np.ones(count)))
-        log_pf = float(norm_logcdf(-beta))
-        of_log_pf = slopes[0] if len(slopes) == 1 else (slopes[0] - slopes[1]) * norm_cdf(beta)
-        return np.asarray(0.0 - of_log_pf * math.exp(min(-log_hazard(beta, log_pf), 700)))
 
 
 def probability(
@@ -145,10 +68,11 @@ def probability(
 ) -> Estimate:
     """The true probability of an event, with its error, by a method that it picks and checks itself.
 
-    Limit states that are planes in standard normal space make a multinormal integral, and a common event is sampled
-    plainly. A rare one is explored by design-point searches, by subset simulation and by widely spread samples;
-    importance sampling from a density fitted to all their finds then gives the figure, and the subset simulation
-    checks it. A small, isolated part of the event that none of the three meets can still be missed.
+    What the form of the model allows is integrated exactly: planes in standard normal space, discrete choices,
+    independent parts, and the errors of readings. What is left is sampled. For a rare event, pilot runs of several
+    kinds look for failure, a mixture of normal densities grows until it covers all that they find, and fresh pilot runs
+    test it. The error covers the sampling and the share that the last test still found new. It is no bound: a small,
+    isolated region that no run meets is missed.
 
     Parameters
     ----------

@@ -1,29 +1,43 @@
-"""From integrals to a probability: options, evidence, checks and the result."""
+"""From integrals to a probability: options, evidence, checks and the result.
+
+With evidence, pf = A/(A + B), where A and B are the integrals over the event and over its complement. So it stays
+within [0, 1], and its relative error is (1 - pf) times that of A/B.
+"""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ... import _checks as checks
 from ..._checks import Array, Seed
 from ..._core.random import derived_seed
-from ..._core.special import norm_ppf_log
+from ..._core.special import norm_cdf, norm_logcdf, norm_ppf_log
 from ..._errors import warn_of_accuracy
-from ..._progress import Report, progress_bar, thread_count
+from ..._numerics.parallel import thread_count
+from ..._progress import Report, progress_bar
 from ..._results import Named, Result
 from ...model.evaluation import Session
 from ...model.events import Event
-from ...model.graph import COSTLY, Op
+from ..evidence import Reading, Reduction, for_a_fitted_proposal, readings_with_noise
+from ..planes import log_hazard
 from ..problem import Problem, compiled
-from .driver import Effort, Tally
+from .budget import Budget, default_limit
+from .estimator import STANDARD_ERRORS, RunningEstimate, Sampler, converge
 from .integrand import Integrand
 from .manifold import Manifold
+from .modes import FailureMode, Mode, described
+from .task import Task
 
-_NOMINAL_SECONDS = 30
-_COSTLY_CALLS = 2_000_000
+MAX_SAMPLES = 2**35  # a lattice has 2**32 points, and there are 16 of them
+_FAILURE_SHARE = 0.7  # of the budget, with evidence: the event is the rarer, and so the dearer, of the two integrals
+_UNDEFINED_SHARE = 0.2  # of rtol: a model that is NaN on more is refused, and less goes into the error
+_MANIFOLD_TRIALS = 200
+_BLACK_BOX_MANIFOLD_TRIALS = 50
+_LARGEST_EXPONENT = 700  # of a float
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -45,6 +59,9 @@ class Estimate(Result):
         The values that the parameters had.
     history : ndarray
         Rows of samples, pf and error, as the estimate grew.
+    modes : tuple of FailureMode
+        From `probability`: the regions of failure that it found, the likeliest first. It lists up to 100, and none
+        with less than 0.1% of pf.
     """
 
     pf: float
@@ -57,37 +74,102 @@ class Estimate(Result):
     sensitivity: Named[float] | None
     parameters: Named[float]
     history: Array = field(repr=False)
+    modes: tuple[FailureMode, ...] = ()
 
 
-@dataclass
-class Job:
-    """One integral to estimate. `limit` is the effort's spending at which to stop."""
+class Integral(NamedTuple):
+    """With any derivatives of its logarithm by the parameters."""
 
-    integrand: Integrand
-    effort: Effort
-    seed: int
-    rtol: float
-    samples: int | None
-    limit: float
+    estimate: RunningEstimate
+    log_slopes: Array | None = None
+    modes: Sequence[Mode] = ()
 
-
-def default_limit(problem: Problem) -> float:
-    """Work is counted, not timed, so results repeat."""
-    if problem.program.is_costly:
-        return _COSTLY_CALLS
-    calls = sum(node.op == Op.CALL and not node.traits & COSTLY for node in problem.program.nodes)
-    return 1e9 * _NOMINAL_SECONDS / (60 + 15 * problem.size + len(problem.program.nodes) + 300 * calls)
+    @classmethod
+    def exact(cls, is_certain: bool, parameters: int) -> "Integral":
+        return cls(RunningEstimate("exact", 0.0 if is_certain else -math.inf, 0.0), np.zeros(parameters))
 
 
-def integrands(problem: Problem, values: Array, effort: Effort) -> Callable[[Problem], Integrand]:
-    """The surface of the observed values is shared by a problem and its complement."""
-    manifold = Manifold(problem, values, effort.size(200, 1e-4)) if problem.equalities else None
-    effort.evaluations += manifold.calls if manifold else 0
-    return lambda part: Integrand(part, values, manifold)
+class Posterior:
+    """A problem whose evidence is ready to be sampled: as a likelihood, on a manifold, or as inequalities alone."""
+
+    def __init__(self, problem: Problem, choose: Callable[[Sequence[Reading]], Sequence[Reading]]) -> None:
+        readings = choose(readings_with_noise(problem)) if problem.equalities else ()
+        self._reduction = Reduction(problem, readings) if readings else None
+        self.has_likelihood = self._reduction is not None and self._reduction.has_likelihood
+        self.problem = problem if self._reduction is None else self._reduction.problem(problem.event)
+
+    @cached_property
+    def complement(self) -> Problem:
+        return self.problem.complement if self._reduction is None else self._reduction.problem(~self.problem.event)
+
+    def manifold(self, values: Array, budget: Budget) -> Manifold | None:
+        if not self.problem.equalities:
+            return None
+        manifold = Manifold(self.problem, values, _BLACK_BOX_MANIFOLD_TRIALS if budget.is_costly else _MANIFOLD_TRIALS)
+        budget.evaluations += manifold.calls
+        return manifold
+
+
+class _Quotient(NamedTuple):
+    log_pf: float
+    beta: float
+    error: float
+
+
+def _quotient(failed: RunningEstimate, safe: RunningEstimate | None) -> _Quotient:
+    if safe is None:
+        return _Quotient(min(failed.log_p, 0.0), -float(norm_ppf_log(min(failed.log_p, 0.0))), failed.error)
+    total = float(np.logaddexp(failed.log_p, safe.log_p))
+    if total == -math.inf:
+        raise ValueError("no sample agrees with what is given; check that it can occur")
+    if safe.log_p == -math.inf:
+        # The rule of three, for the safe samples that were not met.
+        unmet = STANDARD_ERRORS / max(safe.samples, 1) / math.exp(min(failed.log_p, 0))
+        return _Quotient(0.0, -math.inf, 0.0 if safe.error == 0 else min(1.0, unmet))
+    log_pf, log_safe = failed.log_p - total, safe.log_p - total
+    beta = -float(norm_ppf_log(log_pf)) if log_pf < log_safe else float(norm_ppf_log(log_safe))
+    return _Quotient(log_pf, beta, math.exp(log_safe) * math.hypot(failed.error, safe.error))
+
+
+def _beta_slopes(integrals: Sequence[Integral], beta: float, parameters: int) -> Array:
+    if math.isinf(beta):
+        return np.zeros(parameters)
+    slopes = [np.full(parameters, np.nan) if each.log_slopes is None else each.log_slopes for each in integrals]
+    of_log_pf = slopes[0] if len(slopes) == 1 else (slopes[0] - slopes[1]) * norm_cdf(beta)
+    return np.asarray(0.0 - of_log_pf * math.exp(min(-log_hazard(beta, float(norm_logcdf(-beta))), _LARGEST_EXPONENT)))
+
+
+def _history(estimate: RunningEstimate, log_pf: float) -> Array:
+    shift = log_pf - estimate.log_p if estimate.log_p > -math.inf else 0.0
+    rows = [(then.samples, math.exp(min(then.log_p + shift, 0)), then.error) for then in estimate.history]
+    return np.array(rows).reshape(-1, 3)
+
+
+def checked_integral(task: Task, integral: Callable[[Task], Integral]) -> Integral:
+    """Settles what bounds alone can, and accounts for the points at which the model is NaN."""
+    problem, values = task.integrand.problem, task.integrand.values
+    certain = problem.certainty(values)
+    if certain is False or (certain and not task.integrand.is_weighted):
+        return Integral.exact(certain, len(values))
+    if not problem.size:
+        raise ValueError(f"the event {problem.event} depends on no variable, and is NaN")
+    found = integral(task)
+    estimate = found.estimate
+    share = math.exp(min(estimate.log_undefined - estimate.log_p, 0)) if estimate.log_undefined > -math.inf else 0
+    if share > _UNDEFINED_SHARE * task.rtol and estimate.undefined_at is not None:
+        point = problem.program.point(problem.program.machine(values), estimate.undefined_at)
+        raise ValueError(
+            f"the limit state is NaN at {point}, and at too many such points to ignore; say what happens there, "
+            "with np.where or np.maximum"
+        )
+    estimate.error += share + (task.integrand.manifold.missed if task.integrand.manifold else 0.0)
+    return found
 
 
 class Estimation:
-    """With evidence, pf = A/(A + B) for the integrals over the event and its complement, so it stays within [0, 1]."""
+    """A sampler of one problem, at any values of its parameters. A subclass says how an integral is found."""
+
+    differentiates = False
 
     def __init__(
         self,
@@ -100,36 +182,71 @@ class Estimation:
         workers: int = 1,
     ) -> None:
         self.problem = compiled(event, given)
-        self.rtol, self.seed, self.threads = checks.tolerance(rtol), checks.seed_from(rng), thread_count(workers)
+        self.rtol = checks.tolerance(rtol)
+        self.seed = checks.seed_from(rng)
+        self.threads = thread_count(workers)
         if isinstance(samples, float) and samples.is_integer():
             samples = int(samples)
         self.samples = None if samples is None else checks.whole_number("samples", samples, 1 if given is None else 2)
-        if samples is not None and samples > 2**35:
-            raise ValueError(f"samples is {samples:,}, and the limit is {2**35:,}")
+        if samples is not None and samples > MAX_SAMPLES:
+            raise ValueError(f"samples is {samples:,}, and the limit is {MAX_SAMPLES:,}")
 
-    def integral(self, job: Job) -> Tally:
+    def integral(self, task: Task) -> Integral:
         raise NotImplementedError
 
-    def sensitivity(self, jobs: list[Job], tallies: list[Tally], beta: float) -> Array | None:
-        return None
+    def as_likelihood(self, readings: Sequence[Reading]) -> Sequence[Reading]:
+        return for_a_fitted_proposal(readings)
 
-    def _checked(self, job: Job) -> Tally:
-        problem, values = job.integrand.problem, job.integrand.values
-        certain = problem.certainty(values)
-        if certain is False or (certain and not problem.equalities):
-            return Tally("exact", 0.0 if certain else -math.inf, 0.0)
-        if not problem.size:
-            raise ValueError(f"the event {problem.event} depends on no variable, and is NaN")
-        tally = self.integral(job)
-        share = math.exp(min(tally.log_undefined - tally.log_p, 0)) if tally.log_undefined > -math.inf else 0
-        if share > 0.2 * job.rtol and tally.undefined_at is not None:
-            point = problem.program.point(problem.program.machine(values), tally.undefined_at)
-            raise ValueError(
-                f"the limit state is NaN at {point}, and at too many such points to ignore; say what happens there, "
-                "with np.where or np.maximum"
+    @cached_property
+    def _posterior(self) -> Posterior:
+        return Posterior(self.problem, self.as_likelihood)
+
+    def _budget(self, report: Report | None) -> Budget:
+        program, session = self._posterior.problem.program, Session.current()
+        if session.limit is not None:
+            limit: float = session.limit - session.calls
+        else:
+            limit = math.inf if self.samples else default_limit(program)
+        return Budget(limit, program.is_costly, session, self.threads, report)
+
+    def _integrals(self, values: Array, budget: Budget) -> list[Integral]:
+        posterior = self._posterior
+        manifold = posterior.manifold(values, budget)
+        parts = [posterior.problem] if self.problem.given is None else [posterior.problem, posterior.complement]
+        integrals = []
+        for k, part in enumerate(parts):
+            task = Task(
+                integrand=Integrand(part, values, manifold, posterior.has_likelihood),
+                budget=budget,
+                seed=derived_seed(self.seed, k),
+                rtol=self.rtol / math.sqrt(len(parts)),
+                samples=self.samples and (self.samples + k) // len(parts),
+                limit=budget.limit * (1 if part is parts[-1] else _FAILURE_SHARE),
             )
-        tally.error += share
-        return tally
+            integrals.append(checked_integral(task, self.integral))
+        return integrals
+
+    def estimate(self, values: Array, report: Report | None = None) -> Estimate:
+        budget = self._budget(report)
+        integrals = self._integrals(values, budget)
+        failed = integrals[0].estimate
+        log_pf, beta, error = _quotient(failed, integrals[1].estimate if len(integrals) > 1 else None)
+        index = self.problem.program.parameters
+        slopes = Named(index, _beta_slopes(integrals, beta, len(values)).tolist()) if self.differentiates else None
+        modes = described(integrals[0].modes, self._posterior.problem, values)
+        return Estimate(
+            pf=math.exp(log_pf),
+            log_pf=log_pf,
+            beta=beta,
+            error=error,
+            method=failed.method,
+            samples=sum(each.estimate.samples for each in integrals),
+            calls=budget.calls,
+            sensitivity=slopes,
+            parameters=Named(index, values.tolist()),
+            history=_history(failed, log_pf),
+            modes=modes,
+        )
 
     def result(self, values: Array, report: Report | None = None) -> Estimate:
         """`estimate`, with a warning if it falls short."""
@@ -144,71 +261,31 @@ class Estimation:
             )
         return found
 
-    def estimate(self, values: Array, report: Report | None = None) -> Estimate:
-        problem, session = self.problem, Session.current()
-        limit = (
-            (math.inf if self.samples else default_limit(problem))
-            if session.limit is None
-            else session.limit - session.calls
-        )
-        effort = Effort(limit, problem.program.is_costly, session, self.threads, report)
-        integrand, parts = (
-            integrands(problem, values, effort),
-            [problem] if problem.given is None else [problem, problem.complement],
-        )
-        jobs, tallies = [], []
-        for k, part in enumerate(parts):
-            samples = self.samples and (self.samples + k) // len(parts)
-            ceiling = limit * (1 if part is parts[-1] else 0.7)
-            jobs.append(
-                Job(
-                    integrand(part),
-                    effort,
-                    derived_seed(self.seed, k),
-                    self.rtol / math.sqrt(len(parts)),
-                    samples,
-                    ceiling,
-                )
-            )
-            tallies.append(self._checked(jobs[-1]))
-        log_pf, log_safe, error = _combined(tallies)
-        beta = -float(norm_ppf_log(log_pf)) if log_safe is None or log_pf < log_safe else float(norm_ppf_log(log_safe))
-        slopes, first, index = self.sensitivity(jobs, tallies, beta), tallies[0], problem.program.parameters
-        shift = log_pf - first.log_p if first.log_p > -math.inf else 0.0
-        history = np.array(
-            [(count, math.exp(min(log + shift, 0)), then) for count, log, then in first.history]
-        ).reshape(-1, 3)
-        return Estimate(
-            math.exp(log_pf),
-            log_pf,
-            beta,
-            error,
-            first.method,
-            sum(tally.samples for tally in tallies),
-            effort.calls,
-            None if slopes is None else Named(index, slopes.tolist()),
-            Named(index, values.tolist()),
-            history,
-        )
-
     def run(self, label: str, parameters: Mapping[Any, float] | None, session: Session, progress: bool) -> Estimate:
         values = self.problem.program.parameter_values(parameters)
         with session, progress_bar(label, progress) as report:
             return self.result(values, report)
 
 
-def _combined(tallies: list[Tally]) -> tuple[float, float | None, float]:
-    """ln pf, ln(1 - pf) if it is known in its own right, and the error."""
-    if len(tallies) == 1:
-        return min(tallies[0].log_p, 0.0), None, tallies[0].error
-    failed, safe = tallies
-    total = float(np.logaddexp(failed.log_p, safe.log_p))
-    if total == -math.inf:
-        raise ValueError("no sample agrees with what is given; check that it can occur")
-    if safe.log_p == -math.inf:
-        return (
-            0.0,
-            -math.inf,
-            0.0 if safe.error == 0 else min(1.0, 3 / max(safe.samples, 1) / math.exp(min(failed.log_p, 0))),
-        )
-    return failed.log_p - total, safe.log_p - total, math.exp(safe.log_p - total) * math.hypot(failed.error, safe.error)
+class NamedMethod(Estimation):
+    """One sampler, as the user chose it."""
+
+    name = ""
+    takes_observed_values = False
+
+    def __init__(self, event: Event, **options: Any) -> None:
+        super().__init__(event, **options)
+        if self.problem.equalities and not self.takes_observed_values:
+            raise ValueError(
+                f"{self.name} cannot take observed values; use probability(), importance_sampling() or monte_carlo()"
+            )
+
+    def sampler(self, task: Task) -> Sampler:
+        raise NotImplementedError
+
+    def converged(self, sampler: Sampler, task: Task) -> Integral:
+        estimate = converge(sampler, self.name, task.budget, rtol=task.rtol, limit=task.limit, samples=task.samples)
+        return Integral(estimate)
+
+    def integral(self, task: Task) -> Integral:
+        return self.converged(self.sampler(task), task)

@@ -1,4 +1,9 @@
-"""Samples of variables and expressions, with or without evidence."""
+"""Samples of variables and expressions, with or without evidence.
+
+With evidence it is sampling importance resampling, without replacement, from the incremental mixture. Each candidate
+arrives at an exponential time over its weight, and the first to arrive are kept. They follow the posterior once no
+candidate is likely to have arrived twice by then; until that holds, more candidates are drawn.
+"""
 
 import itertools
 import math
@@ -9,49 +14,87 @@ import numpy as np
 
 from ... import _checks as checks
 from ..._checks import Array, Seed
-from ..._core.random import derived_seed, normals
+from ..._core.random import normals
 from ..._core.special import norm_logcdf
 from ..._errors import warn_of_accuracy
-from ..._progress import progress_bar
+from ..._progress import Report, progress_bar
 from ...model.evaluation import Session
 from ...model.events import Event, component
 from ...model.expressions import Expression, as_expression, constant
+from ..evidence import for_a_fitted_proposal
 from ..problem import Problem
-from .driver import Effort
-from .estimation import default_limit, integrands
-from .exploration import Explorer
-from .points import PointSampler
+from .budget import Budget, default_limit
+from .estimation import Posterior
+from .importance import ImportanceSampler
+from .incremental import IncrementalMixture
+from .integrand import Integrand
+from .task import Task
+
+# The distortion of the samples' distribution may be a fifth of their own scatter, 1/sqrt(size), but need not be tiny.
+_DISTORTION = 0.2
+_LEAST_DISTORTION = 0.002
+_TOLERATED = 5  # times that goal, without a warning
+_LARGEST_LOG_RATE = 5  # a candidate that would arrive more often is as bad as any
+_CALLS_FOR_A_SAMPLE = 200  # the default budget is at least this
+_MIN_BLOCK = 256
+_MAX_KEPT_VALUES = 2**24
+_BLOCK_VALUES = 2**18
+_COPIES_OF_A_POINT = 4  # that are held at once while resampling
 
 
-def _resampled(sampler: PointSampler, effort: Effort, size: int) -> Array:
-    """Each candidate arrives at an exponential time over its weight, and the first `size` are kept.
+def _goal(size: int) -> float:
+    return max(_DISTORTION / math.sqrt(size), _LEAST_DISTORTION)
 
-    They follow the target once no candidate is likely to arrive twice by then. The weight of such is the excess.
-    """
-    kept, times, weights = np.empty((sampler.integrand.problem.size, 0)), np.empty(0), np.empty(0)
-    block = max(min(sampler.block, 4 * size), min(size // 4, 2**24 // (len(kept) + 1)), 256)
+
+def _resampled(sampler: ImportanceSampler, task: Task, size: int) -> tuple[Array, float]:
+    """The points, and their distortion: the scatter of their rates of arrival by the last one's time."""
+    n, budget = sampler.integrand.problem.size, task.budget
+    kept, log_times, log_weights = np.empty((n, 0)), np.empty(0), np.empty(0)
+    block = max(min(sampler.block, 4 * size), min(size // 4, _MAX_KEPT_VALUES // (n + 1)), _MIN_BLOCK)
+    distortion = math.inf
     for first in itertools.count(0, block):
         y = sampler.points(0, first, block)
         hits = sampler.integrand.hits(y)
-        effort.evaluations += hits.calls
-        logs = sampler.weighted(y, hits)
-        clocks = np.log(-norm_logcdf(normals(derived_seed(sampler.seed, 1 + first), 0, len(logs), 1)[0]))
-        order = np.argsort(times := np.r_[times, clocks - logs])[:size]
-        kept, times, weights = np.hstack([kept, hits.u])[:, order], times[order], np.r_[weights, logs][order]
-        # The rates of arrival by the last one's time differ from sample to sample by the distortion.
-        excess = float(np.std(np.exp(np.minimum(weights + times[-1], 5)))) / 2 if len(times) == size else math.inf
-        goal = max(0.2 / math.sqrt(size), 0.002)
-        if effort.report is not None:
-            effort.report(goal / max(excess, goal))
-        if excess <= goal or effort.spent + 2 * block * sampler.calls_each > effort.limit:
+        task.spend(hits.calls)
+        logs = sampler.log_terms(y, hits)
+        log_clocks = np.log(-norm_logcdf(task.standard_normals(len(logs), 1)[0]))
+        log_times = np.concatenate([log_times, log_clocks - logs])
+        order = np.argsort(log_times)[:size]
+        kept = np.hstack([kept, hits.u])[:, order]
+        log_times = log_times[order]
+        log_weights = np.concatenate([log_weights, logs])[order]
+        if len(order) == size:
+            distortion = float(np.std(np.exp(np.minimum(log_weights + log_times[-1], _LARGEST_LOG_RATE)))) / 2
+        if budget.report is not None:
+            budget.report(_goal(size) / max(distortion, _goal(size)))
+        if distortion <= _goal(size) or 2 * block * sampler.calls_each > task.calls_left:
             break
-    if len(times) < size:
-        raise ValueError(f"only {len(times)} samples agreed with what is given; check it, or raise max_calls")
-    if excess > 5 * goal:
+    if len(log_times) < size:
+        raise ValueError(f"only {len(log_times)} samples agreed with what is given; check it, or raise max_calls")
+    return np.ascontiguousarray(kept), distortion
+
+
+def _posterior_points(posterior: Posterior, values: Array, size: int, seed: int, report: Report | None) -> Array:
+    problem, session = posterior.problem, Session.current()
+    limit = session.limit or max(default_limit(problem.program), _CALLS_FOR_A_SAMPLE * size)
+    budget = Budget(limit, problem.program.is_costly, session, 1, report)
+    integrand = Integrand(problem, values, posterior.manifold(values, budget), posterior.has_likelihood)
+    task = Task(integrand, budget, seed, rtol=min(_TOLERATED * _goal(size), _DISTORTION), samples=None, limit=limit)
+    mixture, unseen = None, 0.0
+    is_possible = problem.certainty(values) is not False
+    if is_possible and integrand.dimension:
+        proposal, unseen = IncrementalMixture(task).grow()
+        is_possible = len(proposal) > 0
+        mixture = proposal.mixture(False) if is_possible else None
+    if not is_possible:
+        raise ValueError("no sample agrees with what is given; check that it can occur")
+    u, distortion = _resampled(ImportanceSampler(integrand, mixture, seed, quasi=False), task, size)
+    distortion += unseen + (integrand.manifold.missed if integrand.manifold else 0.0)
+    if distortion > _TOLERATED * _goal(size):
         warn_of_accuracy(
-            f"the budget ended with the samples' distribution still out by about {excess:.2g}; raise max_calls"
+            f"the budget ended with the samples' distribution still out by about {distortion:.2g}; raise max_calls"
         )
-    return np.ascontiguousarray(kept)
+    return u
 
 
 def sample(
@@ -86,25 +129,19 @@ def sample(
     """
     several = isinstance(quantities, list | tuple | np.ndarray)
     nodes = [as_expression("each quantity", each) for each in (quantities if several else [quantities])]  # type: ignore[union-attr]
-    problem, seed = Problem(component(constant(-1)), given, nodes), checks.seed_from(rng)
-    program = problem.program
-    size, values = (
-        checks.sample_size(size, 8 * (len(nodes) + (0 if given is None else 4 * problem.size))),
-        program.parameter_values(parameters),
-    )
-    machine, slots, results = program.machine(values), program.slots(nodes), np.empty((len(nodes), size))
-    with Session(executor, max_calls) as session, progress_bar("sample", progress) as report:
-        effort = Effort(session.limit or max(default_limit(problem), 200 * size), program.is_costly, session, 1, report)
-        if given is not None and size:
-            integrand = integrands(problem, values, effort)(problem)
-            mixture = None if problem.certainty(values) is False else Explorer(integrand, effort, seed).adapt()
-            if mixture is None:
-                raise ValueError("no sample agrees with what is given; check that it can occur")
-            u = _resampled(PointSampler(integrand, mixture, seed, False), effort, size)
-        block = max(16, 2**18 // (problem.size + 1))
+    seed = checks.seed_from(rng)
+    posterior = Posterior(Problem(component(constant(-1)), given, nodes), for_a_fitted_proposal)
+    program, n = posterior.problem.program, posterior.problem.size
+    size = checks.sample_size(size, 8 * (len(nodes) + (0 if given is None else _COPIES_OF_A_POINT * n)))
+    values = program.parameter_values(parameters)
+    machine, slots = program.machine(values), program.slots(nodes)
+    results = np.empty((len(nodes), size))
+    with Session(executor, max_calls), progress_bar("sample", progress) as report:
+        u = _posterior_points(posterior, values, size, seed, report) if given is not None and size else None
+        block = max(_MIN_BLOCK // 16, _BLOCK_VALUES // (n + 1))
         for first in range(0, size, block):
             count = min(block, size - first)
-            points = normals(seed, first, count, problem.size) if given is None else u[:, first : first + count].copy()
+            points = normals(seed, first, count, n) if u is None else u[:, first : first + count].copy()
             results[:, first : first + count] = machine.values(slots, points)
             if report is not None:
                 report(first / size)

@@ -1,122 +1,158 @@
 """Derivatives of a sampled integral by parameters, as central differences on the same samples.
 
-That needs no smoothness of the limit state. Each step is sized to change the integral by about a tenth: its logarithm
-is so nearly quadratic that the bias is slight, while the samples that change sides are many.
+    d ln p/d theta = (ln p(theta + h) - ln p(theta - h))/(2 h)
+
+That needs no smoothness of the limit state. Each step h is sized so that a quarter of the integral lies between its two
+ends: ln p is so nearly quadratic that the bias is slight, while the samples that change sides are many.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._checks import Array
 from ..._numerics.logspace import log_sum
-from .estimation import Job
-from .integrand import Integrand
-from .points import PointSampler
+from .importance import ImportanceSampler
+from .task import Task
 
-_SWITCHED = 0.25  # the share of the integral that lies between the two ends of a step
-_MAX_VALUES = 400_000_000
+SWITCHED_SHARE = 0.25
+_USUAL_STEP = 0.1  # of the parameter; a longer step is taken only as far as the limit states are linear in it
+_STEP_AT_ZERO = 0.3  # for a parameter that is 0, and so shows no scale
+
+# The search for a step. It ends with the last one, whose derivative is just the noisier if that has not settled.
+_MAX_TRIALS = 24
+_SETTLED = 2.5  # a step that changes by less than this factor
+_ALL_SWITCHED = 1.8  # of at most 2: such a step says nothing of the right one, and is cut by
+_CUT = 30
+_MIN_SWITCHED = 0.01  # so that a step grows 25 times at most
+_GROWING_STEPS = 1e3 ** np.arange(12)  # for a parameter so near 0 that a tenth of it is lost in rounding
+_SHRINKING_STEPS = 1.5 ** -np.arange(20.0)
+
+# The test of linearity, at a few failure points.
 _PROBES = 16
+_LONGEST_SHIFT = 0.2  # of a limit state, in standard deviations; beyond it other parts of a system take over
+_SLOPE_TOLERANCE = 0.01
+_BEND_TOLERANCE = 0.5
+_LINEAR_SHARE = 0.6  # of the probes
+
+# The samples.
+_STREAM = 2**20  # one that the estimate has not used
+_MIN_SAMPLES = 256
+_USUAL_SAMPLES = 2**17  # give a derivative to about 2%
+_MAX_EXTRA_SAMPLES = 16  # times as many, where even the best step has little power
+_MAX_OPERATIONS = 400_000_000  # of the tape, for all the parameters: about a second
+_BLACK_BOX_CALLS_EACH = 3  # two ends, and a share of the search for the step
 
 
-def _ends(job: Job, y: Array, weights: Array, position: int, step: float) -> Array:
-    """ln of each sample's term at the two ends of a step; NaN if an end leaves the model's domain."""
-    integrand, terms = job.integrand, np.full((2, y.shape[1]), -np.inf)
+class _Step(NamedTuple):
+    size: float
+    power: float  # the share that it switches; less where samples switch both ways, as at a thin band
+
+
+def _log_terms_at_ends(task: Task, y: Array, log_weights: Array, position: int, step: float) -> Array:
+    """[end, sample]; NaN for an end that leaves the model's domain."""
+    terms = np.full((2, y.shape[1]), -np.inf)
     for row, change in zip(terms, (-step, step), strict=True):
-        values = integrand.values.copy()
+        values = task.integrand.values.copy()
         values[position] += change
-        hits = Integrand(integrand.problem, values, integrand.manifold).hits(y)
-        job.effort.evaluations += hits.calls
+        hits = task.integrand.at(values).hits(y)
+        task.spend(hits.calls)
         if hits.undefined is not None and 2 * len(hits.undefined.logs) > len(row):
             row[:] = np.nan
-        elif integrand.manifold is None:
-            row[hits.columns] = weights[hits.columns]
+        elif task.integrand.manifold is None:
+            row[hits.columns] = hits.logs + log_weights[hits.columns]
         else:
-            np.logaddexp.at(row, hits.columns, hits.logs + weights[hits.columns])
+            np.logaddexp.at(row, hits.columns, hits.logs + log_weights[hits.columns])
     return terms
 
 
-def _linearity(job: Job, u: Array, position: int, usual: float) -> Callable[[float], bool] | None:
-    """A test of whether the limit states are nearly linear in the parameter over a step; None if they have no slope."""
-    problem, values = job.integrand.problem, job.integrand.values
-    if job.effort.is_costly or not u.size:
-        return None
-    slots = problem.program.slots([*problem.logic.components, *problem.equalities])
-    mask = problem.branching(values, split=False).parameter_masks
-    slots = slots[[bool(mask[slot] >> position & 1) for slot in slots.tolist()]][:_PROBES]
-    margins, gradients = problem.program.machine(values).gradients(slots, u)
-    slopes = gradients[:, problem.size + position]
-    sloping = np.isfinite(slopes + margins) & (slopes != 0)
-    if not sloping.any():
-        return None
+class _Linearity:
+    """Tests whether the limit states are nearly linear in one parameter over a step, at the failure points u."""
 
-    # Over more than a fraction of a standard deviation, other parts of a system take over.
-    spreads = np.linalg.norm(gradients[:, : problem.size], axis=1)[sloping]
-    longest = max(usual, 0.2 * float(np.median(spreads / np.abs(slopes[sloping]))))
+    def __init__(self, task: Task, u: Array, position: int, usual: float) -> None:
+        problem, self.values = task.integrand.problem, task.integrand.values
+        self.program, self.u, self.position = problem.program, u, position
+        self.longest = 0.0
+        if not u.size:
+            return
+        slots = problem.program.slots([*problem.logic.components, *problem.equalities])
+        masks = problem.branching(self.values, split=False).parameter_masks
+        self.slots = slots[[bool(masks[slot] >> position & 1) for slot in slots.tolist()]][:_PROBES]
+        self.margins, gradients = problem.program.machine(self.values).gradients(self.slots, u)
+        self.slopes = gradients[:, problem.size + position]
+        self.sloping = np.isfinite(self.slopes + self.margins) & (self.slopes != 0)
+        if self.sloping.any():
+            deviations = np.linalg.norm(gradients[:, : problem.size], axis=1)[self.sloping]
+            self.longest = max(usual, _LONGEST_SHIFT * float(np.median(deviations / np.abs(self.slopes[self.sloping]))))
 
-    def is_linear(step: float) -> bool:
-        if step > longest:
+    def _change(self, step: float) -> Array:
+        """Of the margins, over what their slopes predict."""
+        values = self.values.copy()
+        values[self.position] += step
+        changes = self.program.machine(values).values(self.slots, self.u) - self.margins
+        return np.asarray(changes[self.sloping] / (step * self.slopes[self.sloping]))
+
+    def holds(self, step: float) -> bool:
+        if step > self.longest:
             return False
-        shifts = np.outer([-step, step], np.arange(len(values)) == position)
         with np.errstate(all="ignore"):
-            down, up = (
-                (problem.program.machine(values + shift).values(slots, u) - margins)[sloping] / (step * slopes[sloping])
-                for shift in shifts
-            )
-            return bool(np.mean((np.abs((up - down) / 2 - 1) < 0.01) & (np.abs(up + down) < 0.5)) >= 0.6)
+            down, up = self._change(-step), self._change(step)
+            is_linear = (np.abs((up + down) / 2 - 1) < _SLOPE_TOLERANCE) & (np.abs(up - down) < _BEND_TOLERANCE)
+        return bool(np.mean(is_linear) >= _LINEAR_SHARE)
 
-    return is_linear
+    def first_of(self, steps: Iterable[float], otherwise: float) -> float:
+        return next(filter(self.holds, steps), otherwise)
 
 
-def _step(job: Job, y: Array, weights: Array, u: Array, position: int) -> tuple[float, float]:
-    """With its power: the share that it switches, or less where samples switch both ways, as at a thin band.
-
-    It exceeds a tenth of the parameter only as far as the limit states are linear in it, at the failures u.
-    """
-    program = job.integrand.problem.program
-    size = abs(job.integrand.values[position]) or abs(program.defaults[position])
-    usual = 0.1 * size or 0.3
-    is_linear = _linearity(job, u, position, usual)
-    # A parameter may be so near 0 that a tenth of it is lost in rounding.
-    starts = (each for each in usual / 4 * 1e3 ** np.arange(12) if is_linear is not None and is_linear(each))
-    step = next(starts, usual / 4)
-    for _ in range(24):
-        terms = _ends(job, y, weights, position, step)
+def _step(task: Task, y: Array, log_weights: Array, u: Array, position: int) -> _Step:
+    size = abs(task.integrand.values[position]) or abs(task.integrand.problem.program.defaults[position])
+    usual = _USUAL_STEP * size or _STEP_AT_ZERO
+    linearity = _Linearity(task, u, position, usual)
+    step = linearity.first_of(usual / 4 * _GROWING_STEPS, usual / 4)
+    for _ in range(_MAX_TRIALS):
+        terms = _log_terms_at_ends(task, y, log_weights, position, step)
         with np.errstate(all="ignore"):
-            scaled = np.exp(terms - terms.max())
-            switched = float(2 * np.sum(np.abs(scaled[1] - scaled[0])) / scaled.sum())
-            power = float((2 * np.sum(scaled[1] - scaled[0]) / scaled.sum()) ** 2 / switched)
-        wanted = step / 30 if math.isnan(switched) or switched > 1.8 else step * _SWITCHED / max(switched, 0.01)
-        shorter = (each for each in wanted / 1.5 ** np.arange(20) if is_linear is not None and is_linear(each))
-        step, before = next(shorter, min(wanted, usual)), step
-        if 0.4 < step / before < 2.5:
+            low, high = np.exp(terms - terms.max())
+            mean = (low.sum() + high.sum()) / 2
+            switched = float(np.sum(np.abs(high - low)) / mean)
+            power = float((np.sum(high - low) / mean) ** 2 / switched)
+        is_too_long = math.isnan(switched) or switched > _ALL_SWITCHED
+        wanted = step / _CUT if is_too_long else step * SWITCHED_SHARE / max(switched, _MIN_SWITCHED)
+        before = step
+        step = linearity.first_of(wanted * _SHRINKING_STEPS, min(wanted, usual))
+        if 1 / _SETTLED < step / before < _SETTLED:
             break
-    return step, power * step / before
+    return _Step(step, power * step / before)
 
 
-def log_slopes(sampler: PointSampler, job: Job, samples: int) -> Array:
-    """d ln(integral)/d parameter"""
-    count = len(job.integrand.values)
-    affordable = (job.limit - job.effort.spent) / sampler.calls_each if job.effort.is_costly else math.inf
-    wanted = samples if job.effort.is_costly else max(samples // 2, 2**17)
-    most = min(_MAX_VALUES / (2 * count * len(job.integrand.problem.program.nodes)), affordable / (3 * count))
-    block, sums = int(max(256, min(wanted, most, 2 * sampler.block))), np.full((count, 2), -np.inf)
+def log_slopes(sampler: ImportanceSampler, task: Task, samples: int) -> Array:
+    """d ln(integral)/d parameter, for an integral that took so many samples."""
+    integrand, is_costly = task.integrand, task.budget.is_costly
+    count = len(integrand.values)
+    wanted: float = samples if is_costly else max(samples // 2, _USUAL_SAMPLES)
+    most = _MAX_OPERATIONS / (2 * count * len(integrand.problem.program.nodes))
+    if is_costly:
+        most = min(most, task.calls_left / (sampler.calls_each * _BLACK_BOX_CALLS_EACH * count))
+    block = int(max(_MIN_SAMPLES, min(wanted, most, 2 * sampler.block)))
 
     def drawn(first: int, size: int) -> tuple[Array, Array]:
-        y = sampler.points(2**20, first, size)
+        y = sampler.points(_STREAM, first, size)
         return y, np.zeros(size) if sampler.mixture is None else sampler.mixture.log_weights(y)
 
-    y, weights = drawn(0, max(256, block // 4))
-    u = y[:, :0] if job.effort.is_costly else job.integrand.hits(y).u[:, :_PROBES].copy()
-    steps, powers = np.array([_step(job, y, weights, u, position) for position in range(count)]).T
-    # Where even the best step has little power, more samples make up for it.
-    if not job.effort.is_costly and 0 < (largest := np.nan_to_num(powers).max()) < _SWITCHED / 2:
-        wanted *= min(_SWITCHED / largest, 16)
-    for first in range(0, int(max(256, min(wanted, most))), block):
-        y, weights = drawn(first, block)
-        with np.errstate(invalid="ignore"):
-            for position, step in enumerate(steps.tolist()):
-                sums[position] = np.logaddexp(sums[position], log_sum(_ends(job, y, weights, position, step), 1))
+    y, log_weights = drawn(0, max(_MIN_SAMPLES, block // 4))
+    probes = y[:, :0] if is_costly else integrand.hits(y).u[:, :_PROBES].copy()
+    steps = [_step(task, y, log_weights, probes, position) for position in range(count)]
+    power = float(np.nan_to_num([step.power for step in steps]).max())
+    if not is_costly and 0 < power < SWITCHED_SHARE / 2:
+        wanted *= min(SWITCHED_SHARE / power, _MAX_EXTRA_SAMPLES)
+
+    log_sums = np.full((count, 2), -np.inf)
     with np.errstate(invalid="ignore"):
-        return np.asarray((sums[:, 1] - sums[:, 0]) / (2 * steps))
+        for first in range(0, int(max(_MIN_SAMPLES, min(wanted, most))), block):
+            y, log_weights = drawn(first, block)
+            for position, step in enumerate(steps):
+                terms = _log_terms_at_ends(task, y, log_weights, position, step.size)
+                log_sums[position] = np.logaddexp(log_sums[position], log_sum(terms, 1))
+        return np.asarray((log_sums[:, 1] - log_sums[:, 0]) / [2 * step.size for step in steps])

@@ -1,0 +1,59 @@
+"""What a simulation may spend. Work is counted, not timed, so results repeat."""
+
+from dataclasses import dataclass
+
+from ..._progress import Report
+from ...model.evaluation import Session
+from ...model.graph import COSTLY, Op
+from ...model.program import Program
+
+DEFAULT_SECONDS = 30  # nominal ones: about as long as anyone waits without having asked for it
+DEFAULT_BLACK_BOX_CALLS = 2_000_000
+
+# Nominal nanoseconds for one sample, with its share of the sampler's own work.
+_NANOSECONDS_FOR_A_SAMPLE = 60
+_NANOSECONDS_FOR_A_VARIABLE = 15
+_NANOSECONDS_FOR_A_CALL_BACK = 300
+_NANOSECONDS_FOR_A_BLACK_BOX = 1e6  # unknown, but taken to outweigh all else
+
+
+def nominal_seconds(program: Program) -> float:
+    """Of one evaluation. An operation of the tape counts as a nanosecond."""
+    if program.is_costly:
+        return 1e-9 * _NANOSECONDS_FOR_A_BLACK_BOX
+    call_backs = sum(node.op == Op.CALL and not node.traits & COSTLY for node in program.nodes)
+    for_variables = _NANOSECONDS_FOR_A_VARIABLE * len(program.normals.names)
+    for_call_backs = _NANOSECONDS_FOR_A_CALL_BACK * call_backs
+    return 1e-9 * (_NANOSECONDS_FOR_A_SAMPLE + for_variables + len(program.nodes) + for_call_backs)
+
+
+def default_limit(program: Program) -> float:
+    return DEFAULT_BLACK_BOX_CALLS if program.is_costly else DEFAULT_SECONDS / nominal_seconds(program)
+
+
+@dataclass
+class Budget:
+    """The unit is an evaluation of the model; for a costly one, a request to a black box.
+
+    A request that the black box's memory answers counts too, so that a second run repeats the first.
+    """
+
+    limit: float
+    is_costly: bool
+    session: Session
+    threads: int = 1
+    report: Report | None = None
+    evaluations: int = 0
+
+    def __post_init__(self) -> None:
+        self._requests_before = self.session.requests
+        self._calls_before = self.session.calls
+
+    @property
+    def spent(self) -> int:
+        return self.session.requests - self._requests_before if self.is_costly else self.evaluations
+
+    @property
+    def calls(self) -> int:
+        """What the result reports: the evaluations that were really made."""
+        return self.session.calls - self._calls_before if self.is_costly else self.evaluations

@@ -1,0 +1,221 @@
+"""Incremental mixture importance sampling (after Raftery and Bao 2010): builds a proposal, and tests it.
+
+One rule governs it. A failure point u is *covered* if its weight is below a limit,
+
+    f(u) phi(u)/q(u) <= W pf,
+
+where f is the integrand, and the estimate then takes so many samples that no covered region can go unseen. Every
+uncovered point that a pilot run finds gets a component. Fresh pilot runs then test the mixture, round after round. The
+*unseen share* of a round, in the manner of Good (1953), is the greater of the share of typical points that were not
+covered and the share of pf that its new components added. The last round's becomes part of the error.
+
+The source adds components at the heaviest of its own samples. Weights cannot show a region that was never sampled, so
+we take them from pilot runs that share nothing with the proposal.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._checks import Array, Indices, Mask
+from ..._core.special import norm_logcdf
+from ..._numerics.logspace import log_sum
+from .chains import INDEPENDENCE
+from .component_fit import ComponentFit
+from .cross_entropy import MAX_FULL_DIMENSIONS, POINTS_FOR_A_DIRECTION
+from .mixture import Gaussian
+from .pilot import PilotPoints, Pilots, cut_set_design_points, distinct_design_points, thinned
+from .population import Proposal, distance_of
+from .task import Task
+
+MIN_ROUNDS = 2  # one to find, and one to test
+UNSEEN_SHARE = 0.25  # of rtol, below which a round ends the search
+PILOT_SHARE = 0.6  # of the budget, which leaves the estimate enough to show its error
+
+# A tangent plane stands for its mode if points drawn along it fail just beyond it, and are safe just before it.
+_PLANE_PROBES = 12  # on each side
+_PLANE_TOLERANCE = 0.4  # in standard deviations; an error of this size changes the probability by e^(0.4 beta)
+_PLANE_AGREEMENT = 0.8
+_MAX_REFUSED_PLANES = 3  # beyond those that held; the points that are left get fits
+
+_CLOUD_POINTS = 64  # give the mean in a few directions to 1/8 of a standard deviation
+_BLACK_BOX_CLOUD_POINTS = 24
+_MIN_POOLED_POINTS = 8
+_FITS_BETWEEN_WEIGHINGS = 4
+_PASSING_SHARE = 0.1  # if less of a point's cloud is uncovered, the point was just an outlier of a known mode
+
+
+class Coverage(NamedTuple):
+    """The finished proposal, and the unseen share of its last test. That is 1 if it could not be tested."""
+
+    proposal: Proposal
+    unseen: float
+
+
+class _Uncovered:
+    """Points, with ln of their weights f phi/q in absolute terms, which new components lower."""
+
+    def __init__(self, proposal: Proposal, points: Array) -> None:
+        log_integrands = proposal.task.log_integrands(points)
+        log_covers = proposal.log_covers(points) - log_integrands
+        is_open = log_covers < -math.log(proposal.cover_limit)
+        self.limit = proposal.cover_limit
+        self.columns = np.flatnonzero(is_open)
+        self.points = points[:, is_open]
+        self._log_integrands = log_integrands[is_open]
+        self._log_covers = log_covers[is_open]
+
+    def __len__(self) -> int:
+        return len(self.columns)
+
+    def keep(self, chosen: Indices | Mask) -> None:
+        self.columns = self.columns[chosen]
+        self.points = self.points[:, chosen]
+        self._log_integrands = self._log_integrands[chosen]
+        self._log_covers = self._log_covers[chosen]
+
+    def cover_by(self, component: Gaussian, log_mass: float) -> None:
+        own = log_mass + component.log_ratio(self.points) - self._log_integrands
+        self._log_covers = np.logaddexp(self._log_covers, own)
+        self.keep(self._log_covers < -math.log(self.limit))
+
+
+class IncrementalMixture:
+    def __init__(self, task: Task) -> None:
+        self.task = task
+        self.limit = task.budget.spent + PILOT_SHARE * task.calls_left
+        self.pilots = Pilots(task, self.limit)
+        self.chains = self.pilots.chains
+        self.proposal = Proposal(task, self.chains, self.limit)
+        self._is_complete = True  # the budget has not left a point uncovered
+        # A point for each component. They are tested again in every round, so that no later fit can lose a mode.
+        self._anchors = [np.empty((task.integrand.dimension, 0))]
+
+    def _seed(self, design_points: Array) -> None:
+        """A unit normal at each design point, with the first-order probability as its mass."""
+        for u in distinct_design_points(design_points[:, design_points.any(axis=0)]).T:
+            self.proposal.add(Gaussian.at(u.copy()), float(norm_logcdf(-np.linalg.norm(u))))
+        if len(self.proposal):
+            self.proposal.weigh()
+
+    @property
+    def _has_budget(self) -> bool:
+        return self.task.budget.spent < self.limit or not len(self.proposal)
+
+    def _is_plane(self, normal: Array, beta: float) -> bool:
+        heights = beta + _PLANE_TOLERANCE * np.repeat([1.0, -1.0], _PLANE_PROBES)
+        probes = self.task.standard_normals(len(heights))
+        probes += np.outer(normal, heights - normal @ probes)
+        agrees = (self.task.evaluate(probes).margins <= 0) == (heights > beta)
+        return min(agrees[:_PLANE_PROBES].mean(), agrees[_PLANE_PROBES:].mean()) >= _PLANE_AGREEMENT
+
+    def _add(self, component: Gaussian, log_mass: float, anchor: Array, uncovered: _Uncovered) -> None:
+        self.proposal.add(component, log_mass)
+        self._anchors.append(anchor)
+        uncovered.cover_by(component, log_mass)
+
+    def _cover_by_planes(self, uncovered: _Uncovered) -> list[float]:
+        """A unit normal at the nearest point of each tangent plane that holds. Returns ln of their masses."""
+        added: list[float] = []
+        refused: list[int] = []
+        while len(refused) < _MAX_REFUSED_PLANES + len(added) and self._has_budget:
+            untried = np.flatnonzero(~np.isin(uncovered.columns, refused))
+            if not len(untried):
+                break
+            column, point = uncovered.columns[untried[0]], uncovered.points[:, untried[:1]]
+            (distance,), normals = self.task.linearized(point)
+            beta = float(normals[:, 0] @ point[:, 0] + distance)
+            if beta > 0 and self._is_plane(normals[:, 0], beta):
+                added.append(float(norm_logcdf(-beta)))
+                self._add(Gaussian.at(beta * normals[:, 0]), added[-1], point, uncovered)
+            if column in uncovered.columns:
+                refused.append(column)
+        return added
+
+    def _cloud(self, starts: Array) -> Array:
+        count = _BLACK_BOX_CLOUD_POINTS if self.task.budget.is_costly else _CLOUD_POINTS
+        if self.task.integrand.is_weighted:
+            count = max(count, round(POINTS_FOR_A_DIRECTION * min(len(starts), MAX_FULL_DIMENSIONS) / INDEPENDENCE))
+        return self.chains.cloud(thinned(starts, count), count)
+
+    def _cover_by_fits(self, uncovered: _Uncovered) -> list[float]:
+        """Fits to the cloud of chains from one point. Returns ln of the masses that had not been covered.
+
+        Chains from one point cannot go round a shell, so a fit to all of the points competes with the first.
+        """
+        added: list[float] = []
+        tries_all = len(uncovered) >= _MIN_POOLED_POINTS
+        while len(uncovered) and self._has_budget:
+            log_p = max(self.proposal.log_p, self.pilots.log_p)
+            fit = ComponentFit(self.task, self.chains, distance_of(self.task, log_p))
+            cloud = self._cloud(uncovered.points[:, :1])
+            open_share = len(_Uncovered(self.proposal, cloud)) / cloud.shape[1]
+            if open_share < _PASSING_SHARE:
+                uncovered.keep(np.arange(1, len(uncovered)))
+                continue
+            tried = fit.to_cloud(cloud)
+            is_pooled = False
+            if tries_all:
+                pooled_cloud = self._cloud(uncovered.points)
+                pooled = fit.to_cloud(pooled_cloud)
+                if is_pooled := pooled.lower_bound > tried.lower_bound:
+                    tried, cloud = pooled, pooled_cloud
+                tries_all = False
+            uncovered.keep(np.arange(0 if is_pooled else 1, len(uncovered)))
+            added.append(float(log_sum(tried.log_terms[_Uncovered(self.proposal, tried.failures).columns])))
+            self._add(tried.component, tried.log_mass, cloud[:, :1], uncovered)
+            if len(uncovered) and len(added) % _FITS_BETWEEN_WEIGHINGS == 0:
+                break
+        return added
+
+    def _cover(self, points: Array) -> tuple[int, float]:
+        """Returns how many of the points were uncovered, and ln of the mass that they led to."""
+        uncovered = self._lasting(points)
+        count, added = len(uncovered), [-math.inf]
+        while len(uncovered) and self._has_budget:
+            if not self.task.integrand.is_weighted:
+                added += self._cover_by_planes(uncovered)
+            added += self._cover_by_fits(uncovered)
+            if len(uncovered):
+                # A first fit is rough. Its own samples mend it for less than a fit to each point that it leaves.
+                self.proposal.adapt()
+                uncovered = self._lasting(uncovered.points)
+        self._is_complete &= not len(uncovered)
+        return count, float(log_sum(np.array(added)))
+
+    def _lasting(self, points: Array) -> _Uncovered:
+        """Any proposal leaves a few outliers uncovered. A missing mode keeps its points so as they move on."""
+        moved = self.chains.relaxed(_Uncovered(self.proposal, points).points)
+        return _Uncovered(self.proposal, moved)
+
+    def _round(self, found: PilotPoints) -> float:
+        """Returns the unseen share."""
+        uncovered, log_added = self._cover(found.typical)
+        others = np.hstack([found.others, *self._anchors])
+        log_added = float(np.logaddexp(log_added, self._cover(others[:, np.argsort(np.sum(others**2, axis=0))])[1]))
+        if not self._is_complete or not len(self.proposal):
+            return 1.0
+        return max(uncovered / max(found.typical.shape[1], 1), math.exp(min(log_added - self.proposal.log_p, 0.0)))
+
+    def grow(self, known: Array | None = None) -> Coverage:
+        """`known` are failure points from elsewhere. It may be called again, and goes on where it was."""
+        proposal, pilots = self.proposal, self.pilots
+        starts = np.empty((self.task.integrand.dimension, 0)) if known is None else known
+        if not pilots.rounds:
+            design_points = cut_set_design_points(self.task)
+            starts = np.hstack([starts, design_points])
+            if not self.task.integrand.is_weighted:
+                self._seed(design_points)
+        while True:
+            unseen = self._round(pilots.run(starts, proposal.log_p, len(proposal)))
+            starts = starts[:, :0]
+            is_spent = self.task.budget.spent >= self.limit
+            if not len(proposal):
+                if is_spent or pilots.has_searched_everywhere:
+                    return Coverage(proposal, 1.0)
+                continue
+            is_tested = pilots.rounds >= MIN_ROUNDS
+            if is_spent or (is_tested and unseen <= UNSEEN_SHARE * self.task.tolerance(proposal.log_p)):
+                return Coverage(proposal, unseen if is_tested and not pilots.is_short else 1.0)
+            proposal.adapt()

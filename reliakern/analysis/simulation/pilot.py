@@ -1,0 +1,199 @@
+"""The pilot runs, which look for failure points. Each is blind in its own way, and none gives the estimate.
+
+| Run | Depends on | Finds |
+|---|---|---|
+| Design points of the cut sets | The graph | Every mode that is a component or a branch of its own |
+| Peaks | The graph's interval bounds | Resonances and poles |
+| Subset simulation | The margin | Small sets to which it leads; and typical points |
+| A billiard walk | The failure set alone | Any mode with a wide region behind it, whatever its units |
+| Newton's descents | The margin, locally | Islands |
+| Sequential Monte Carlo | The likelihood | The modes of a posterior |
+"""
+
+import contextlib
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._checks import Array
+from ..._core.special import norm_ppf_log
+from ..._errors import ConvergenceError
+from ..._numerics.logspace import log_sum
+from ...model.diagrams import TooComplex
+from ..design_point.linearization import Linearizer
+from ..design_point.search import DesignPointSearch
+from .billiard import billiard_hits
+from .chains import Chains, FailureChains, Population, WeightedChains
+from .descents import descended
+from .peaks import peak_points
+from .subset import subset_run
+from .task import Task
+from .tempering import lower_level, raise_exponent
+
+COMMON = 0.1  # plain samples then have a relative variance of 9, which is what a proposal at a design point has
+_TRIAL_SAMPLES = 1024  # tell pf to a tenth of itself, where it is near COMMON
+_BLACK_BOX_TRIAL_SAMPLES = 128
+_TRIAL_SHARE = 0.05  # of the budget, at most
+
+# A round has as many rays as this time pays for, within bounds. The least number meets a half-space of any distance
+# about ten times; more are of use for small sets alone.
+ROUND_SECONDS = 0.02
+_CALLS_FOR_A_RAY = 300  # with its hits' chains, and its share of the other runs
+MIN_RAYS = 48
+_MAX_RAYS = 192
+_BLACK_BOX_RAYS = 32
+_FEWEST_RAYS = 4  # on a small budget
+_ROUNDS_IN_A_BUDGET = 6  # two rounds, the fits and the estimate must all find room
+_RAYS_FOR_A_MODE = 1.5  # so that a round could meet each of many modes again, and hence one that is missing
+
+# The other runs, in proportion to the rays.
+_SUBSET_SAMPLES = 16
+_BLACK_BOX_SUBSET_SAMPLES = 8
+_TYPICAL_POINTS = 2
+_DESCENTS = 0.5
+_BLACK_BOX_DESCENTS = 0.25
+_PARTICLES = 6
+_PARTICLES_FOR_A_VARIABLE = 12  # so that their covariance can be fitted in full
+_MAX_PARTICLE_VARIABLES = 32
+
+# The box |u_j| <= sqrt(beta^2 + 20) leaves out 2n exp(-10) of pf at most, and keeps a model from absurd arguments.
+_REACH_BEYOND = 20.0
+_BLIND_REACHES = 9.0, 18.0, 37.0  # round by round, while no failure is known; the last is the range of a float
+_DESIGN_POINT_REACH = 30.0  # in |u|^2 beyond the nearest; a plane that much farther has 1e-7 of its probability
+_SAME_POINT = 0.1  # in standard deviations
+_START_SPREAD = 0.5  # of the descents' starts, over the reach
+
+
+class PilotPoints(NamedTuple):
+    """Failure points. The `typical` ones are distributed roughly as the target is, and the `others` lie anywhere."""
+
+    typical: Array
+    others: Array
+
+
+def trial_run(task: Task) -> tuple[Array, float]:
+    """The failures among some plain samples, and their share, which tells whether the event is common."""
+    wanted = _BLACK_BOX_TRIAL_SAMPLES if task.budget.is_costly else _TRIAL_SAMPLES
+    count = int(max(min(wanted, _TRIAL_SHARE * task.calls_left), 1))
+    hits = task.integrand.hits(task.standard_normals(count))
+    task.spend(hits.calls)
+    return hits.u, len(hits.columns) / count
+
+
+def cut_set_design_points(task: Task) -> Array:
+    """As columns, the nearest first. One that cannot be found is left to the other runs."""
+    integrand = task.integrand
+    branching = integrand.problem.branching(integrand.values)
+    search = DesignPointSearch(branching, integrand.values, not task.budget.is_costly, None, {})
+    points = []
+    with contextlib.suppress(ConvergenceError, ValueError, TooComplex):
+        points = Linearizer(search, True, forgiving=True).system(0).design_points()
+    task.spend(search.calls)
+    points.sort(key=lambda u: float(u @ u))
+    columns = np.array(points).reshape(-1, integrand.problem.size).T
+    return columns if integrand.manifold is None else integrand.manifold.free.T @ columns
+
+
+def distinct_design_points(design_points: Array) -> Array:
+    """Those that are near enough to matter if they are planes, each once."""
+    squares = np.sum(design_points**2, axis=0)
+    near = design_points[:, squares < squares.min(initial=np.inf) + _DESIGN_POINT_REACH]
+    # The offset keeps round numbers, such as 0, away from the edges of the cells.
+    cells = {np.floor(u / _SAME_POINT + 1 / math.pi).tobytes(): u for u in near.T}
+    return np.array(list(cells.values())).reshape(len(cells), len(design_points)).T
+
+
+def thinned(points: Array, count: float) -> Array:
+    """At most `count` columns, evenly spaced."""
+    return points[:, :: max(1, math.ceil(points.shape[1] / count))]
+
+
+class Pilots:
+    """Gives fresh points round after round. `limit` is the budget's spending at which a run is cut short."""
+
+    def __init__(self, task: Task, limit: float) -> None:
+        self.task = task
+        self.limit = limit
+        self.rounds = 0
+        self.chains: Chains = WeightedChains(task) if task.integrand.is_weighted else FailureChains(task)
+        self.log_p = -math.inf  # of the event without any weight, as far as subset simulation shows it
+        self.log_undefined = -math.inf
+        self.undefined_at: Array | None = None
+        if task.budget.is_costly:
+            wanted = _BLACK_BOX_RAYS
+        else:
+            wanted = int(np.clip(ROUND_SECONDS / (_CALLS_FOR_A_RAY * task.integrand.seconds), MIN_RAYS, _MAX_RAYS))
+        calls_for_a_ray = _CALLS_FOR_A_RAY * task.integrand.calls_each
+        self.rays = int(max(min(wanted, task.calls_left / (_ROUNDS_IN_A_BUDGET * calls_for_a_ray)), _FEWEST_RAYS))
+        self.is_short = self.rays < min(wanted, MIN_RAYS) / 2
+
+    def reach(self, log_p: float) -> float:
+        if log_p == -math.inf:
+            return _BLIND_REACHES[min(self.rounds, len(_BLIND_REACHES) - 1)]
+        beta = max(-float(norm_ppf_log(min(log_p, 0.0))), 0.0)
+        return min(math.sqrt(beta * beta + _REACH_BEYOND), _BLIND_REACHES[-1])
+
+    @property
+    def has_searched_everywhere(self) -> bool:
+        return self.rounds >= len(_BLIND_REACHES)
+
+    def _subset_failures(self) -> Array:
+        task = self.task
+        count = self.rays * (_BLACK_BOX_SUBSET_SAMPLES if task.budget.is_costly else _SUBSET_SAMPLES)
+        terms, failures = subset_run(task.integrand, task.next_seed(), count, self.limit - task.budget.spent)
+        task.spend(terms.calls)
+        self.log_p = max(self.log_p, float(log_sum(terms.logs)) - math.log(count))
+        if terms.log_undefined - math.log(count) > self.log_undefined:
+            self.log_undefined = terms.log_undefined - math.log(count)
+            self.undefined_at = terms.undefined_at
+        return thinned(failures, _TYPICAL_POINTS * self.rays)
+
+    def _far_and_wide(self, log_p: float, modes: int) -> Array:
+        task, reach = self.task, self.reach(log_p)
+        descents = math.ceil(self.rays * (_BLACK_BOX_DESCENTS if task.budget.is_costly else _DESCENTS))
+        starts = _START_SPREAD * reach * task.standard_normals(descents)
+        if not self.rounds:
+            starts = np.hstack([starts, peak_points(task, reach)])
+        hits = billiard_hits(task, max(self.rays, math.ceil(_RAYS_FOR_A_MODE * modes)), reach)
+        return np.hstack([hits, descended(task, starts, reach)])
+
+    def _particles(self) -> Array:
+        """The order of the two passages alternates from round to round."""
+        task, n = self.task, self.task.integrand.dimension
+        count = max(_PARTICLES * self.rays, _PARTICLES_FOR_A_VARIABLE * min(n, _MAX_PARTICLE_VARIABLES))
+        passages = [raise_exponent, lower_level]
+        for order in (passages, passages[::-1])[:: -1 if self.rounds % 2 else 1]:
+            population = Population(task, task.standard_normals(count), level=math.inf, exponent=0.0)
+            if all(passage(population, self.limit) for passage in order):
+                assert isinstance(self.chains, WeightedChains)
+                self.chains.model = population
+                return thinned(population.points, _TYPICAL_POINTS * self.rays)
+        return np.empty((n, 0))
+
+    def _tempered(self, points: Array) -> Array:
+        """From failure points under the prior to some under the posterior, in whatever modes the first had found."""
+        if not points.size:
+            return points
+        population = Population(self.task, points, exponent=0.0)
+        return population.points if raise_exponent(population, self.limit) else points[:, :0]
+
+    def _weighted_round(self, starts: Array) -> PilotPoints:
+        typical = self._particles()
+        if self.task.integrand.manifold is not None:
+            return PilotPoints(typical, self.chains.relaxed(starts))
+        if not self.rounds:
+            self._subset_failures()
+        hits = np.hstack([starts, self._far_and_wide(self.log_p, 0)])
+        return PilotPoints(typical, self._tempered(FailureChains(self.task).relaxed(hits)))
+
+    def run(self, starts: Array, log_p: float, modes: int) -> PilotPoints:
+        """`starts` are points on the limit state to take along. `log_p` and `modes` are what is known so far."""
+        if self.task.integrand.is_weighted:
+            found = self._weighted_round(starts)
+        else:
+            typical = self._subset_failures()
+            hits = self._far_and_wide(max(log_p, self.log_p), modes)
+            found = PilotPoints(typical, self.chains.relaxed(np.hstack([starts, hits])))
+        self.rounds += 1
+        return found

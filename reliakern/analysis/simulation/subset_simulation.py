@@ -1,0 +1,50 @@
+"""Subset simulation by name. subset.py has the method."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from ..._checks import Seed
+from ...model.evaluation import Session
+from ...model.events import Event
+from .estimation import Estimate, NamedMethod
+from .estimator import Sampler
+from .subset import SubsetSampler
+from .task import Task
+
+
+class _SubsetSimulation(NamedMethod):
+    name = "subset_simulation"
+
+    def sampler(self, task: Task) -> Sampler:
+        return SubsetSampler(task.integrand, task.seed)
+
+
+def subset_simulation(
+    event: Event,
+    *,
+    given: Event | list[Event] | None = None,
+    rtol: float = 0.01,
+    samples: int | None = None,
+    rng: Seed = 0,
+    parameters: Mapping[Any, float] | None = None,
+    workers: int = 1,
+    executor: Any = None,
+    max_calls: int | None = None,
+    progress: bool = False,
+) -> Estimate:
+    """Subset simulation: Markov chains descend through levels of the limit state, each ten times less likely.
+
+    It needs no gradient and suits many variables. It can miss a part of the event to which the levels do not lead.
+
+    Parameters
+    ----------
+    event, given, rtol, samples, rng, parameters, workers, executor, max_calls, progress
+        As for `monte_carlo`, but without observed values. `samples` counts those of one level; with fewer than a few
+        thousand, the estimate is biased and its error is rough.
+
+    Returns
+    -------
+    Estimate
+    """
+    method = _SubsetSimulation(event, given=given, rtol=rtol, samples=samples, rng=rng, workers=workers)
+    return method.run(method.name, parameters, Session(executor, max_calls), progress)
