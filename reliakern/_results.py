@@ -10,8 +10,10 @@ from typing import Any, Self, TypeVar
 import numpy as np
 
 Value = TypeVar("Value")
+SomeResult = TypeVar("SomeResult", bound="Result")
 
-_SHOWN_ENTRIES = 12
+_SHOWN_ENTRIES = 12  # of a mapping or an array, in its text
+_LINE_WIDTH = 100  # beyond it, each field gets a line
 
 
 class Index:
@@ -25,7 +27,7 @@ class Index:
     def positions(self) -> dict[Any, int]:
         return {label: i for labels in (self.keys, self.names) for i, label in enumerate(labels)}
 
-    def find(self, key: Any) -> int | None:
+    def find(self, key: object) -> int | None:
         """The position of a name, or of the object that it stands for."""
         return self.positions.get(key if isinstance(key, str) else getattr(key, "key", None) or "")
 
@@ -58,12 +60,18 @@ class Named(Mapping[Any, Value]):
         return "{" + _listing([f"{name!r}: {_brief(value)}" for name, value in self.items()]) + "}"
 
 
+def index_of(named: Named[Any]) -> Index:
+    """Its names and keys, to make another mapping of the same things."""
+    return named._index
+
+
 def floats(vector: np.ndarray[Any, np.dtype[np.float64]]) -> Sequence[float]:
     """A copy that gives Python's floats, in a quarter of the memory of a list. Large systems hold millions."""
     return array.array("d", vector.tobytes())
 
 
 def by_name(entries: Mapping[str, Value]) -> Named[Value]:
+    """For names that stand for no object."""
     return Named(Index(list(entries), [None] * len(entries)), list(entries.values()))
 
 
@@ -72,7 +80,7 @@ def _listing(entries: list[str]) -> str:
     return ", ".join([*entries[:_SHOWN_ENTRIES], f"... {hidden} more"] if hidden > 0 else entries)
 
 
-def _brief(value: Any) -> str:
+def _brief(value: object) -> str:
     if isinstance(value, float):
         return f"{value:.6g}"
     if isinstance(value, tuple):
@@ -85,7 +93,8 @@ def _brief(value: Any) -> str:
     return repr(value)
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> Any:
+    """In Python's own types."""
     if isinstance(value, Result):
         return value.to_dict()
     if isinstance(value, tuple) and any(isinstance(item, Result) for item in value):
@@ -106,10 +115,7 @@ class Result:
 
     @classmethod
     def _of_scalars(cls, **fields: Any) -> Self:
-        """For calls of a few microseconds, where a frozen class's own constructor shows."""
-        result = object.__new__(cls)
-        result.__dict__.update(fields)
-        return result
+        return of_scalars(cls, **fields)
 
     def _items(self) -> Iterator[tuple[str, Any]]:
         return ((field.name, getattr(self, field.name)) for field in dataclasses.fields(self) if field.repr)
@@ -129,7 +135,7 @@ class Result:
     def __repr__(self) -> str:
         fields = [f"{name}={text}" for name, text in self._shown()]
         body = ", ".join(fields)
-        if len(body) > 100:
+        if len(body) > _LINE_WIDTH:
             body = "".join(f"\n    {field}," for field in fields) + "\n"
         return f"{type(self).__name__}({body})"
 
@@ -138,3 +144,10 @@ class Result:
         rows = "".join(row.format(name, html.escape(text)) for name, text in self._shown())
         # The class keeps MathJax from reading a pair of dollar signs in the user's names as a formula.
         return f'<table class="tex2jax_ignore mathjax_ignore"><caption>{type(self).__name__}</caption>{rows}</table>'
+
+
+def of_scalars(kind: type[SomeResult], **fields: object) -> SomeResult:
+    """A result without arrays, for calls of a few microseconds, where a frozen class's own constructor shows."""
+    result = object.__new__(kind)
+    result.__dict__.update(fields)
+    return result

@@ -35,13 +35,11 @@ def _resolution(values: Array) -> Array:
 
 class BlackBox(Function):
     def __init__(self, values: Evaluator, gradient: Evaluator | None, spreads: Array, step: float) -> None:
-        self.name, self._values, self._gradient, self._spreads, self._step = (
-            values.name,
-            values,
-            gradient,
-            spreads,
-            step,
-        )
+        self.name = values.name
+        self._values = values
+        self._gradient = gradient
+        self._spreads = spreads
+        self._step = step
 
     def values(self, x: Array) -> Array:
         return np.asarray(self._values(x)[0])
@@ -78,7 +76,8 @@ class BlackBox(Function):
                 warn_of_accuracy(f"{self.name} gives too few digits for a gradient; use probability() or srq()")
             noises[rough] = np.where(units > 0, units, noises[rough])
             rough = rough[largest < 100 * noises[rough]]
-        # A parameter near 0 says nothing of its scale, so its step grows, away from 0, until it shows.
+        # A parameter near 0 says nothing of its scale, so its step grows, away from 0, until it shows. If it
+        # never does, its effect over the last step is below a hundred times the noise, and so is the slope's error.
         floors = 100 * np.maximum(np.where(noises < np.inf, noises, 0), 1e-14 * np.abs(bases))
         for row, column in np.argwhere(np.isnan(self._spreads[:, None]) & (x != 0) & (np.abs(x) < 0.01)).tolist():
             step, rise = steps[row, column], rises[row, column]

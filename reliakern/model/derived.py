@@ -1,4 +1,4 @@
-"""Variables whose laws are made from other laws."""
+"""Variables whose distributions are made from other distributions."""
 
 import math
 from collections.abc import Sequence
@@ -35,7 +35,9 @@ class _Warped(Family):
     """The first shape is the warp's setting."""
 
     def __init__(self, base: Family, warp: Warp) -> None:
-        self.base, self.warp, self.support = base, warp, base.support
+        self.base = base
+        self.warp = warp
+        self.support = base.support
 
     def from_normal(self, z: Any, *shapes: Any) -> Any:
         return self.base.from_normal(self.warp.forward(z, shapes[0]), *shapes[1:])
@@ -44,11 +46,11 @@ class _Warped(Family):
         return self.warp.backward(self.base.to_normal(t, *shapes[1:]), shapes[0])
 
     def log_density(self, t: Array, *shapes: float) -> Array:
-        return self.base.log_density(t, *shapes[1:]) + self.warp.log_factor(
-            self.base.to_normal(t, *shapes[1:]), shapes[0]
-        )
+        setting, *own = shapes
+        return self.base.log_density(t, *own) + self.warp.log_factor(self.base.to_normal(t, *own), setting)
 
     def ends(self, *shapes: float) -> tuple[float, float]:
+        """A warp that ends at a finite w truncates the base."""
         with np.errstate(all="ignore"):
             w = self.warp.forward(np.array([-np.inf, np.inf]), shapes[0])
             inner = self.base.from_normal(np.where(np.isfinite(w), w, 0), *shapes[1:])
@@ -68,7 +70,8 @@ class Exponentiated(Family):
     support = (0.0, math.inf)
 
     def __init__(self, base: Family, has_moments: bool) -> None:
-        self.base, self.has_moments = base, has_moments
+        self.base = base
+        self.has_moments = has_moments
 
     def from_normal(self, z: Any, *shapes: Any) -> Any:
         return np.exp(shapes[0] * self.base.from_normal(z, *shapes[1:]))
@@ -84,9 +87,12 @@ class Exponentiated(Family):
 
 
 class _Mixture(NumericalDistribution):
+    """F = sum(weight_k F_k)"""
+
     def __init__(self, weights: Array, parts: Sequence[Variable]) -> None:
         self.parts = [(weight, part) for weight, part in zip(weights.tolist(), parts, strict=True) if weight > 0]
         supports = np.array([part.support() for _, part in self.parts])
+        # The heaviest part gives the centre and the scale for the search of a quantile.
         low, middle, high = parts[int(np.argmax(weights))].ppf([0.3, 0.5, 0.7]).tolist()
         self.line = Line(float(supports.min()), float(supports.max()), middle, high - low)
 
@@ -105,7 +111,7 @@ class _Mixture(NumericalDistribution):
 
 
 def mixture(name: str | None, weights: Array, parts: Sequence[Variable]) -> Variable:
-    """A variable that has the law of each part with its weight."""
+    """A variable that has the distribution of each part with its weight."""
     for part in parts:
         if part.traits & PARAMETRIC:
             raise ValueError(f"{part} depends on a parameter, which a mixture cannot follow; give numbers")

@@ -1,4 +1,4 @@
-"""Reduced ordered decision diagrams, and their prime implicants as zero-suppressed diagrams of sets."""
+"""Reduced ordered binary decision diagrams (BDDs), and their cut sets as zero-suppressed diagrams (ZBDDs)."""
 
 import math
 from collections.abc import Callable, Generator, Sequence
@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 FALSE, TRUE = 0, 1
-MAX_STEPS = 2_000_000
+MAX_STEPS = 2_000_000  # of one kind, each of which is remembered; beyond it `TooComplex` is raised
 
 Steps: TypeAlias = Generator[tuple[int, ...], int, int]
 
@@ -126,19 +126,19 @@ class Diagram(_Table):
         inner = [(ranks[level], places[low], places[high]) for level, low, high in map(self.nodes.__getitem__, numbers)]
         return np.array([(0, 0, 0), (0, 1, 1), *inner], dtype=np.int32)
 
-    def implicants(self, root: int, most: int) -> list[tuple[int, ...]] | None:
-        """The minimal sets of literals that make the function true, or None if there are more than `most`."""
+    def implicants(self, root: int, max_count: int) -> list[tuple[int, ...]] | None:
+        """The minimal sets of literals that make the function true, or None if there are more than `max_count`."""
         sets = _Implicants(self)
-        return sets.listed(sets.primes(root), most)
+        return sets.listed(sets.primes(root), max_count)
 
-    def cover(self, root: int, most: int) -> list[tuple[int, ...]] | None:
+    def cover(self, root: int, max_count: int) -> list[tuple[int, ...]] | None:
         """As `implicants`, but without sets that the others cover between them.
 
         The two differ only where an event counts both ways. (c & a) | (~c & b) has the further implicant a & b, so n
         such choices have 3**n implicants, of which 2**n are needed.
         """
         sets = _Implicants(self)
-        return sets.listed(sets.primes(root) if self._is_unate(root) else sets.irredundant(root), most)
+        return sets.listed(sets.primes(root) if self._is_unate(root) else sets.irredundant(root), max_count)
 
     def _is_unate(self, root: int) -> bool:
         """Whether each event only helps the function to hold, or only hinders it."""
@@ -211,11 +211,11 @@ class _Implicants(_Table):
     def irredundant(self, function: int) -> int:
         return _unrolled(self._cover, {}, function, function)
 
-    def listed(self, root: int, most: int) -> list[tuple[int, ...]] | None:
+    def listed(self, root: int, max_count: int) -> list[tuple[int, ...]] | None:
         counts = {FALSE: 0, TRUE: 1}
         for number in self.below(root):
             counts[number] = counts[self.nodes[number][1]] + counts[self.nodes[number][2]]
-        if counts[root] > most:
+        if counts[root] > max_count:
             return None
         sets: list[tuple[int, ...]] = []
         stack: list[tuple[int, tuple[int, ...]]] = [(root, ())]

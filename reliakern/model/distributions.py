@@ -15,8 +15,11 @@ from .variables import Variable
 
 Value: TypeAlias = "Expression | float | None"
 
-_NORMAL, _LOGNORMAL, _GUMBEL = families.NormalFamily(), families.LognormalFamily(), families.GumbelFamily()
-_WEIBULL, _FRECHET = families.ExponentialPowerFamily(1.0), families.ExponentialPowerFamily(-1.0)
+_NORMAL = families.NormalFamily()
+_LOGNORMAL = families.LognormalFamily()
+_GUMBEL = families.GumbelFamily()
+_WEIBULL = families.ExponentialPowerFamily(1.0)
+_FRECHET = families.ExponentialPowerFamily(-1.0)
 _POSITIVE = frozenset(("std", "cv", "scale", "shape", "rate", "log_std", "df", "a", "b"))
 
 
@@ -28,17 +31,24 @@ def _size(mean: Operand) -> Operand:
 
 
 class _Given:
-    """The keywords that a distribution got, checked."""
+    """The keywords that a distribution got, checked. Each is taken once, and any that is left over is refused.
+
+    `forms` says, for the message, which sets of keywords the distribution takes.
+    """
 
     def __init__(self, variable: Variable, name: Any, forms: str, **keywords: Value) -> None:
-        self.variable, self.label, self.forms = variable, new_label(name), forms
+        self.variable = variable
+        self.label = new_label(name)
+        self.forms = forms
         self.values: dict[str, Any] = {}
         for keyword, value in keywords.items():
-            if value is not None:
-                if not isinstance(value, Expression) and not (type(value) in (float, int) and math.isfinite(value)):
-                    value = real_number(f"{keyword} of {self.title}", value)
-                value = value if isinstance(value, Expression) else float(value)
-                self.values[keyword] = self.positive(keyword, value) if keyword in _POSITIVE else value
+            if value is None:
+                continue
+            if not isinstance(value, Expression):
+                # A plain number is spared the making of the name for a message.
+                is_plain = type(value) in (float, int) and math.isfinite(value)
+                value = float(value) if is_plain else real_number(f"{keyword} of {self.title}", value)
+            self.values[keyword] = self.positive(keyword, value) if keyword in _POSITIVE else value
         self.keywords = list(self.values)
 
     @property
@@ -63,6 +73,7 @@ class _Given:
         return not self.values.keys().isdisjoint(keywords)
 
     def moments(self) -> tuple[Any, Any]:
+        """The mean and the standard deviation."""
         mean = self.take("mean")
         if self.has("std"):
             return mean, self.take("std")
@@ -75,13 +86,18 @@ class _Given:
 
     def match_moments(self, family: Family, *shapes: Any) -> None:
         """Finds the location and the scale for known shapes."""
-        (mean, std), (unit_mean, unit_std) = self.moments(), family.moments(*shapes)
-        scale = std if family is _NORMAL else std / unit_std
-        self.define(family, mean if family is _NORMAL else mean - scale * unit_mean, scale, *shapes)
+        mean, std = self.moments()
+        if family is _NORMAL:
+            self.define(family, mean, std)
+            return
+        unit_mean, unit_std = family.moments(*shapes)
+        scale = std / unit_std
+        self.define(family, mean - scale * unit_mean, scale, *shapes)
 
     def match_shape(self, family: Family) -> None:
         """Finds the scale and the shape for a known location."""
-        shifted, location = self.has("location"), self.take("location", 0.0)
+        shifted = self.has("location")
+        location = self.take("location", 0.0)
         if not self.has("mean"):
             self.define(family, location, self.take("scale"), self.take("shape"))
             return
@@ -93,7 +109,7 @@ class _Given:
         self.define(family, location, excess / family.moments(shape)[0], shape)
 
     def match_fixed_shape(self, shape: float, unit: float) -> None:
-        """A Weibull law whose scale is `unit` times this one's."""
+        """A Weibull distribution whose scale is `unit` times this one's."""
         if self.has("std", "cv"):
             self.match_moments(_WEIBULL, shape)
             return
@@ -112,7 +128,7 @@ class Normal(Variable):
     """A normal variable.
 
     Here and in the other distributions, any parameter may be an expression. A `Parameter` then has a sensitivity,
-    and a variable makes this one's law conditional on it.
+    and a variable makes this one's distribution conditional on it.
 
     Parameters
     ----------
@@ -167,7 +183,7 @@ class Lognormal(Variable):
 
 
 class Gumbel(Variable):
-    """Gumbel's law of maxima, exp(-exp(-(x - location)/scale)). For minima, negate it.
+    """The Gumbel distribution of maxima, exp(-exp(-(x - location)/scale)). For minima, negate it.
 
     Parameters
     ----------
@@ -219,7 +235,7 @@ class _ShapeAndScale(Variable):
 
 
 class Weibull(_ShapeAndScale):
-    """Weibull's law of minima, 1 - exp(-((x - location)/scale)**shape).
+    """The Weibull distribution of minima, 1 - exp(-((x - location)/scale)**shape).
 
     Parameters
     ----------
@@ -237,7 +253,7 @@ class Weibull(_ShapeAndScale):
 
 
 class Frechet(_ShapeAndScale):
-    """Frechet's law of maxima, exp(-((x - location)/scale)**-shape).
+    """The Frechet distribution of maxima, exp(-((x - location)/scale)**-shape).
 
     Parameters
     ----------
@@ -250,7 +266,7 @@ class Frechet(_ShapeAndScale):
 
 
 class Gamma(_ShapeAndScale):
-    """The gamma law, with density proportional to t**(shape - 1) exp(-t) at t = (x - location)/scale.
+    """The gamma distribution, with density proportional to t**(shape - 1) exp(-t) at t = (x - location)/scale.
 
     Parameters
     ----------
@@ -263,7 +279,7 @@ class Gamma(_ShapeAndScale):
 
 
 class Exponential(Variable):
-    """The exponential law, 1 - exp(-(x - location)/scale).
+    """The exponential distribution, 1 - exp(-(x - location)/scale).
 
     Parameters
     ----------
@@ -295,7 +311,7 @@ class Exponential(Variable):
 
 
 class Rayleigh(Variable):
-    """Rayleigh's law, 1 - exp(-((x - location)/scale)**2/2).
+    """The Rayleigh distribution, 1 - exp(-((x - location)/scale)**2/2).
 
     Parameters
     ----------
@@ -325,7 +341,7 @@ class Rayleigh(Variable):
 
 
 class Uniform(Variable):
-    """The uniform law.
+    """The uniform distribution.
 
     Parameters
     ----------
@@ -355,13 +371,14 @@ class Uniform(Variable):
             given.match_moments(families.UniformFamily(1.0))
             return
         low, high = given.take("lower"), given.take("upper")
+        # It is measured from the bound that is nearer 0, where values have the most digits to lose.
         from_above = isinstance(high, float) and (high == 0 or (isinstance(low, float) and abs(high) < abs(low)))
         family = families.UniformFamily(-1.0 if from_above else 1.0)
         given.define(family, high if from_above else low, given.positive("upper - lower", high - low))
 
 
 class Beta(Variable):
-    """The beta law, with density proportional to (x - lower)**(a - 1) (upper - x)**(b - 1).
+    """The beta distribution, with density proportional to (x - lower)**(a - 1) (upper - x)**(b - 1).
 
     Parameters
     ----------
@@ -395,7 +412,9 @@ class Beta(Variable):
         width = given.positive("upper - lower", high - low)
         if given.has("mean"):
             middle, spread = given.moments()
-            below, above = given.positive("mean - lower", middle - low), given.positive("upper - mean", high - middle)
+            below = given.positive("mean - lower", middle - low)
+            above = given.positive("upper - mean", high - middle)
+            # a + b, by the method of moments.
             total = given.positive("(mean - lower) (upper - mean)/std**2 - 1", below * above / spread**2 - 1)
             shapes = total * below / width, total * above / width
         else:
@@ -404,7 +423,7 @@ class Beta(Variable):
 
 
 class StudentT(Variable):
-    """Student's t law, shifted and scaled.
+    """Student's t distribution, shifted and scaled.
 
     Parameters
     ----------

@@ -11,9 +11,9 @@ from .. import _checks as checks
 from .._checks import Array
 from .._errors import BudgetError, ModelError
 
-MAX_REMEMBERED = 1_000_000
-_MAX_TASKS = 64
-_MIN_VECTOR = 1024
+MAX_REMEMBERED = 1_000_000  # beyond it a point may be evaluated twice, which costs calls and changes no value
+_MAX_TASKS = 64  # for an executor, from one block of points
+_MIN_VECTOR = 1024  # points in a batch of a vectorised function
 
 Point = tuple[float, ...]
 

@@ -6,10 +6,11 @@ from typing import Any, NoReturn
 from .._checks import whole_number
 from .array_functions import array_function
 from .graph import OBSERVATIONS, Label, Node, Op, new_label
+from .identity import Key
 from .logic import Logic
 from .text import describe
 
-MAX_SETS = 1_000_000
+MAX_SETS = 1_000_000  # to list; each is a tuple of objects
 
 
 class Event(Node):
@@ -71,7 +72,7 @@ class Event(Node):
         sets = logic.minimal_sets(occurs, MAX_SETS)
         if sets is None:
             raise ValueError(f"there are more than {MAX_SETS:,} minimal sets; form and probability do not need them")
-        members: dict[int, Any] = dict(enumerate(logic.components, 1))
+        members: dict[int, Event] = dict(enumerate(logic.components, 1))
         members |= {-number: ~component for number, component in members.items()}
         return [tuple(members[literal if occurs else -literal] for literal in literals) for literals in sets]
 
@@ -151,16 +152,17 @@ def negated_equality(equal: Any) -> Any:
     return equal if equal is NotImplemented else ~equal if isinstance(equal, Event) else not equal
 
 
-def _identity(event: Node) -> tuple[bool, Any]:
+def _identity(event: Node) -> tuple[bool, Key]:
+    """Whether it is a negation, and of what. So ~a is one event, however often it is written."""
     negated = False
     while event.op == Op.NOT:
-        event, negated = event.args[0], not negated
+        (event,) = event.args
+        negated = not negated
     return negated, event.key or id(event)
 
 
-def _event(op: Op, args: tuple[Node, ...], data: Any = None, label: Label | None = None) -> Event:
-    event: Event = Event.from_fields(op, args, data, 0, label)
-    return event
+def _event(op: Op, args: tuple[Node, ...], data: object = None, label: Label | None = None) -> Event:
+    return Event.from_fields(op, args, data, 0, label)
 
 
 def component(margin: Node, strict: bool = False) -> Event:
@@ -169,6 +171,7 @@ def component(margin: Node, strict: bool = False) -> Event:
 
 
 def equality(difference: Node) -> Event:
+    """The evidence that a difference was found to be 0."""
     return _event(Op.OBSERVED, (difference,), None, new_label(None))
 
 
@@ -179,7 +182,7 @@ def refuse_observations(event: Node, action: str) -> None:
         )
 
 
-def checked_event(name: str, value: Any) -> Event:
+def checked_event(name: str, value: object) -> Event:
     if not isinstance(value, Event):
         remedy = "; compare it, as in g <= 0" if isinstance(value, Node) else ""
         raise TypeError(f"{name} must be an event, not {type(value).__name__} ({value!r:.60}){remedy}")
@@ -208,7 +211,8 @@ def at_least(k: int, events: Iterable[Event]) -> Event:
     -------
     Event
     """
-    members, k = _members(events), whole_number("k", k, 1)
+    members = _members(events)
+    k = whole_number("k", k, 1)
     if k > len(members):
         raise ValueError(f"k is {k}, but there are only {len(members)} events")
     if k == len(members) and any(member.op in OBSERVATIONS for member in members):

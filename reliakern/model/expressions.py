@@ -13,15 +13,18 @@ from .._core.tape import OPERATIONS
 from .array_functions import array_function, implements
 from .events import Coincidence, Event, component, equality, negated_equality, refuse_observations
 from .functions import Elementwise, Function
-from .graph import CORRELATED, JUMPS, KINKED, PARAMETRIC, Node, Op, new_label
+from .graph import CORRELATED, JUMPS, KINKED, PARAMETRIC, Node, Op, new_label, number_of
 from .text import describe
 
 Operand: TypeAlias = Union["Expression", float]
 
-_MAX_MULTIPLIED_POWER = 16
+_MAX_MULTIPLIED_POWER = 16  # a whole power up to this becomes products, which are quicker than pow()
+_LINEAR = Op.LINEAR  # looking up a member is slow in Python 3.11, and most nodes are sums
 
 
 def _binary(function: Callable[[Any, Any], Any], swapped: bool = False) -> Callable[["Expression", Any], Any]:
+    """The method of an operator. It leaves arrays to NumPy, which comes back with their items."""
+
     def method(self: "Expression", other: Any) -> Any:
         if not isinstance(other, Expression):
             if not isinstance(other, (float, int, numbers.Real)):
@@ -32,10 +35,10 @@ def _binary(function: Callable[[Any, Any], Any], swapped: bool = False) -> Calla
     return method
 
 
-def node(op: Op, args: Sequence[Any], data: Any = None, traits: int = 0) -> "Expression":
+def node(op: Op, args: Sequence[Node | float], data: object = None, traits: int = 0) -> "Expression":
+    """An operation on nodes and numbers. `traits` are those that it has of its own."""
     nodes = tuple([arg if isinstance(arg, Node) else constant(arg) for arg in args])
-    expression: Expression = Expression.from_fields(op, nodes, data, traits)
-    return expression
+    return Expression.from_fields(op, nodes, data, traits)
 
 
 def constant(value: float) -> "Expression":
@@ -43,8 +46,8 @@ def constant(value: float) -> "Expression":
 
 
 def linear(weights: Sequence[float], args: Sequence[Node], offset: float = 0.0) -> "Expression":
-    expression: Expression = Expression.from_fields(Op.LINEAR, tuple(args), (weights, offset))
-    return expression
+    """sum(weight * argument) + offset"""
+    return Expression.from_fields(_LINEAR, tuple(args), (weights, offset))
 
 
 def call(function: Function, *args: Operand) -> Any:
@@ -57,9 +60,11 @@ def call(function: Function, *args: Operand) -> Any:
 
 
 def _sum(a: Operand, b: Operand, sign: float = 1.0) -> "Expression":
-    if not isinstance(a, Expression):
-        return linear((sign,), (b,), a)  # type: ignore[arg-type]
-    return linear((1.0, sign), (a, b)) if isinstance(b, Expression) else linear((1.0,), (a,), sign * b)
+    """a + sign * b, of which at least one is an expression."""
+    if not isinstance(b, Expression):
+        assert isinstance(a, Expression)
+        return linear((1.0,), (a,), sign * b)
+    return linear((1.0, sign), (a, b)) if isinstance(a, Expression) else linear((sign,), (b,), a)
 
 
 def _difference(a: Operand, b: Operand) -> "Expression":
@@ -81,6 +86,7 @@ def _power(base: Any, exponent: Operand) -> "Expression":
         if exponent == 0.5:
             return node(Op.SQRT, (base,))
         if exponent.is_integer() and 1 <= exponent <= _MAX_MULTIPLIED_POWER:
+            # By squaring, from the exponent's leading binary digit down.
             result: Expression = base
             for digit in f"{int(exponent):b}"[1:]:
                 result = result * result * base if digit == "1" else result * result
@@ -89,14 +95,16 @@ def _power(base: Any, exponent: Operand) -> "Expression":
 
 
 def _at_most(a: Operand, b: Operand) -> Event:
-    return component(a if not isinstance(b, Expression) and b == 0 else _difference(a, b))  # type: ignore[arg-type]
+    is_margin = not isinstance(b, Expression) and b == 0
+    return component(a if is_margin and isinstance(a, Expression) else _difference(a, b))
 
 
 def _below(a: Operand, b: Operand) -> Event:
     return component(_at_most(a, b).args[0], strict=True)
 
 
-def _is_collection(value: Any) -> bool:
+def _is_collection(value: object) -> bool:
+    """An array, a sequence, or something of pandas."""
     return isinstance(value, (np.ndarray, list, tuple)) or hasattr(type(value), "iloc")
 
 
@@ -115,12 +123,17 @@ class Expression(Node):
     __slots__ = ()
 
     __add__ = __radd__ = _binary(_sum)
-    __sub__, __rsub__ = _binary(_difference), _binary(_difference, swapped=True)
+    __sub__ = _binary(_difference)
+    __rsub__ = _binary(_difference, swapped=True)
     __mul__ = __rmul__ = _binary(_product)
-    __truediv__, __rtruediv__ = _binary(_quotient), _binary(_quotient, swapped=True)
-    __pow__, __rpow__ = _binary(_power), _binary(_power, swapped=True)
-    __le__, __ge__ = _binary(_at_most), _binary(_at_most, swapped=True)
-    __lt__, __gt__ = _binary(_below), _binary(_below, swapped=True)
+    __truediv__ = _binary(_quotient)
+    __rtruediv__ = _binary(_quotient, swapped=True)
+    __pow__ = _binary(_power)
+    __rpow__ = _binary(_power, swapped=True)
+    __le__ = _binary(_at_most)
+    __ge__ = _binary(_at_most, swapped=True)
+    __lt__ = _binary(_below)
+    __gt__ = _binary(_below, swapped=True)
 
     def __neg__(self) -> "Expression":
         return linear((-1.0,), (self,))
@@ -191,16 +204,18 @@ class Expression(Node):
         return f"<{type(self).__name__} {self}>"
 
 
-def operand(name: str, value: Any) -> Operand:
+def operand(name: str, value: object) -> Operand:
+    """An expression or a number, checked."""
     return value if isinstance(value, Expression) else real_number(name, value, infinite=True)
 
 
-def as_expression(name: str, value: Any) -> Expression:
+def as_expression(name: str, value: object) -> Expression:
     return value if isinstance(value, Expression) else constant(real_number(name, value))
 
 
 @implements(np.where)
-def where(condition: Any, if_true: Any, if_false: Any) -> Any:
+def where(condition: object, if_true: object, if_false: object) -> Any:
+    """A choice by an event, which analyses split into its two branches."""
     branches = operand("a branch of np.where", if_true), operand("a branch of np.where", if_false)
     if isinstance(condition, bool | np.bool_):
         return branches[not condition]
@@ -221,7 +236,8 @@ def switch(margin: Any, at_most_zero: Any, otherwise: Any) -> Any:
 
 @implements(np.clip)
 def _clip(a: Any, a_min: Any = None, a_max: Any = None, *, min: Any = None, max: Any = None) -> Any:
-    lower, upper = a_min if min is None else min, a_max if max is None else max
+    lower = a_min if min is None else min
+    upper = a_max if max is None else max
     a = a if lower is None else np.maximum(a, lower)
     return a if upper is None else np.minimum(a, upper)
 
@@ -231,6 +247,7 @@ def _add_exponentials(a: Any, b: Any) -> Any:
     return switch(b - a, a + np.log1p(np.exp(b - a)), b + np.log1p(np.exp(a - b)))
 
 
+# The ufuncs that are written in terms of the tape's operations.
 _COMPOSED: dict[str, Callable[..., Any]] = {
     "add": operator.add,
     "subtract": operator.sub,
@@ -262,6 +279,7 @@ _COMPOSED: dict[str, Callable[..., Any]] = {
     "degrees": lambda a: a * (180 / math.pi),
     "erfc": lambda a: 2 * node(Op.NORM_CDF, (a * -math.sqrt(2),)),
 }
+# SciPy's and NumPy's other names for those, and for the tape's own.
 _SYNONYMS = {
     "ndtr": "norm_cdf",
     "log_ndtr": "norm_logcdf",
@@ -306,7 +324,7 @@ class Parameter(Expression):
     @property
     def value(self) -> float:
         """The value that it was made with."""
-        return float(self.data)
+        return number_of(self)
 
     def __repr__(self) -> str:
         return f"Parameter({self.name!r}, {self.value!r})"

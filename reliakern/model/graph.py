@@ -1,10 +1,14 @@
-"""The graph that expressions and events are made of. Nothing here recurses, so a graph may be of any depth."""
+"""The graph that expressions and events are made of. Nothing here recurses, so a graph may be of any depth.
+
+A node has an operation, arguments, and for some operations a datum. The functions after `Node` read that by its type.
+"""
 
 import itertools
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from enum import StrEnum, auto
 from typing import Any, NamedTuple, Self
 
+from .functions import Function
 from .identity import Birth, Key, new_identity
 
 # What a node inherits from the nodes below it.
@@ -28,7 +32,7 @@ class Label(NamedTuple):
         return self.birth < other.birth
 
 
-def new_label(name: Any, *, optional: bool = True) -> Label:
+def new_label(name: object, *, optional: bool = True) -> Label:
     if not (name is None and optional) and not (isinstance(name, str) and name):
         raise TypeError(f"name must be a non-empty string, not {name!r:.60}; give the other arguments by keyword")
     name = name if name is None else str(name)
@@ -107,14 +111,14 @@ class Node:
 
     op: Op
     args: tuple["Node", ...]
-    data: Any  # see `Op`
+    data: Any  # its type depends on `op`
     label: Label | None
-    key: Any  # the label's key, or None
+    key: Key  # the label's key, or None
     traits: int
-    compiled: Any  # the last problem that was compiled from this node
+    compiled: object  # the last problem that was compiled from this node
 
     def _set(
-        self, op: Op, args: tuple["Node", ...], data: Any = None, traits: int = 0, label: Label | None = None
+        self, op: Op, args: tuple["Node", ...], data: object = None, traits: int = 0, label: Label | None = None
     ) -> Self:
         for arg in args:
             traits |= arg.traits
@@ -129,7 +133,7 @@ class Node:
 
     @classmethod
     def from_fields(
-        cls, op: Op, args: tuple["Node", ...], data: Any = None, traits: int = 0, label: Label | None = None
+        cls, op: Op, args: tuple["Node", ...], data: object = None, traits: int = 0, label: Label | None = None
     ) -> Self:
         """A node of this class, whatever arguments its public constructor takes."""
         return object.__new__(cls)._set(op, args, data, traits, label)
@@ -141,16 +145,57 @@ class Node:
     def _own_traits(self) -> int:
         """Those that do not come from the arguments."""
         if self.op == Op.CALL:
-            return KINKED | JUMPS if self.data.is_step else self.traits & COSTLY
+            return KINKED | JUMPS if function_of(self).is_step else self.traits & COSTLY
         if self.op == Op.WHERE:
             return KINKED | JUMPS if self.args[0].op in EVENTS else 0
         return self.traits & KINKED if self.op in (Op.RANK, Op.ABSOLUTE) else 0
 
     def __reduce__(self) -> tuple[Any, ...]:
+        """As a flat table, since pickle would recurse through the arguments."""
         nodes = in_order([self])
         places = {id(node): place for place, node in enumerate(nodes)}
         rows = [(type(n), n.op.value, [places[id(arg)] for arg in n.args], n.data, n.traits, n.label) for n in nodes]
         return _rebuild, (rows,)
+
+
+class Linear(NamedTuple):
+    """sum(weight * argument) + offset"""
+
+    weights: Sequence[float]
+    offset: float
+
+
+def linear_of(node: Node) -> Linear:
+    """Of LINEAR."""
+    return Linear(*node.data)
+
+
+def number_of(node: Node) -> float:
+    """Of CONSTANT, its value; of PARAMETER, the value that it was made with."""
+    number: float = node.data
+    return number
+
+
+def count_of(node: Node) -> int:
+    """Of GATE, how many arguments must occur; of RANK, which it takes, from 1 for the smallest."""
+    count: int = node.data
+    return count
+
+
+def function_of(node: Node) -> Function:
+    """Of CALL."""
+    function: Function = node.data
+    return function
+
+
+def role_of(node: Node) -> object:
+    """Of NORMAL, what an application has marked it with, such as how it changes in time; else None."""
+    return node.data
+
+
+def is_strict(node: Node) -> bool:
+    """Of COMPONENT, whether it is margin < 0, and not margin <= 0."""
+    return bool(node.data == "<")
 
 
 def _rebuild(rows: list[tuple[Any, ...]]) -> Node:
@@ -160,11 +205,12 @@ def _rebuild(rows: list[tuple[Any, ...]]) -> Node:
     return nodes[-1]
 
 
-def in_order(roots: Iterable[Node], enters: Callable[[Node], Any] | None = None) -> list[Node]:
+def in_order(roots: Iterable[Node], enters: Callable[[Node], object] | None = None) -> list[Node]:
     """Each node once, after its arguments, from left to right. A node that fails `enters` counts as a leaf."""
     order: list[Node] = []
     seen: set[int] = set()
-    stack: list[tuple[Any, Any]] = [(None, iter(roots))]
+    # Each entry is a node that waits, and its arguments that are still to come. The first stands for the roots.
+    stack: list[tuple[Any, Iterator[Node]]] = [(None, iter(roots))]
     while stack:
         for node in stack[-1][1]:
             if id(node) not in seen:

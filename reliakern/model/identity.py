@@ -13,11 +13,11 @@ import os
 import sys
 import time
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from types import CodeType, FrameType
 from typing import NamedTuple, TypeAlias
 
-Key: TypeAlias = tuple[int | str, ...]
+Key: TypeAlias = Hashable  # to compare and to look up by, and nothing else
 
 # A spawned worker imports the script before it is sent anything, so only its environment can name its family.
 _FAMILY_VARIABLE = "RELIAKERN_FAMILY"

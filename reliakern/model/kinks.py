@@ -18,7 +18,21 @@ from typing import Any
 
 from .events import Event, component, parallel, series
 from .expressions import constant
-from .graph import COSTLY, JUMPS, KINKED, RANDOM, Node, Op, in_order
+from .functions import Elementwise
+from .graph import (
+    COSTLY,
+    JUMPS,
+    KINKED,
+    RANDOM,
+    Node,
+    Op,
+    count_of,
+    function_of,
+    in_order,
+    is_strict,
+    linear_of,
+    number_of,
+)
 from .identity import Key
 from .intervals import RISING, Interval, bounds, hull
 from .logic import is_gate
@@ -60,7 +74,7 @@ def _is_choice(node: Node) -> bool:
 
 
 def _is_step(node: Node) -> bool:
-    return node.op == Op.CALL and node.data.is_step and bool(node.traits & RANDOM)
+    return node.op == Op.CALL and function_of(node).is_step and bool(node.traits & RANDOM)
 
 
 def _is_extreme(node: Node) -> bool:
@@ -69,7 +83,7 @@ def _is_extreme(node: Node) -> bool:
 
 
 def _is_minimum(kink: Node) -> bool:
-    return kink.op == Op.RANK and kink.data == 1
+    return kink.op == Op.RANK and count_of(kink) == 1
 
 
 def _operands(kink: Any) -> list[Any]:
@@ -78,7 +92,7 @@ def _operands(kink: Any) -> list[Any]:
         return [kink.args[0], -kink.args[0]]
 
     def continues(node: Node) -> bool:
-        return bool(node.op == Op.RANK and node.data == kink.data)
+        return node.op == Op.RANK and count_of(node) == count_of(kink)
 
     return [node for node in in_order([kink], continues) if not continues(node)]
 
@@ -116,7 +130,7 @@ def _trends(node: Node, args: list[Interval]) -> list[int]:
     """For each argument, 1 if the node never falls as it rises, -1 if it never rises, and 0 if that is not known."""
     op = node.op
     if op == Op.LINEAR:
-        return [1 if weight >= 0 else -1 for weight in node.data[0]]
+        return [1 if weight >= 0 else -1 for weight in linear_of(node).weights]
     if op == Op.MULTIPLY:
         return [_sign(args[1]), _sign(args[0])]
     if op == Op.DIVIDE:
@@ -152,16 +166,16 @@ class Splitter:
     `rough` tells, by the key of each component that is left with a kink or a jump, what it has.
     """
 
-    def __init__(self, parameter: Callable[[Any], Interval]) -> None:
+    def __init__(self, parameter: Callable[[Node], Interval]) -> None:
         self._parameter = parameter
-        self.rough: dict[Key | None, str] = {}
+        self.rough: dict[Key, str] = {}
         # What follows is by id, so `_held` keeps those nodes alive.
         self._held: list[Node] = []
         self._bounds: dict[int, Interval] = {}
         self._conditions: dict[int, Event] = {}
         self._staircases: dict[int, list[tuple[Event | None, Node]]] = {}
         # Of the component in hand.
-        self._key: Key | None = None
+        self._key: Key = None
         self._branches_left = 0
         self._visits_left = 0
 
@@ -208,9 +222,9 @@ class Splitter:
 
         def branch(*operands: Node) -> Event:
             if operands[0] is kink:
-                return self._event(component(event.args[0], event.data == "<"), depth + 1, kept | {id(kink)})
+                return self._event(component(event.args[0], is_strict(event)), depth + 1, kept | {id(kink)})
             margin = _with_stand_ins(path, dict(zip(map(id, together), operands, strict=True)))
-            return self._event(component(margin, event.data == "<"), depth + 1, kept)
+            return self._event(component(margin, is_strict(event)), depth + 1, kept)
 
         if kink.op == Op.CALL:
             cases = self._staircases[id(kink)]
@@ -252,12 +266,13 @@ class Splitter:
 
     def _staircase(self, step: Node) -> Staircase | None:
         argument, *others = step.args
-        if any(other.op != Op.CONSTANT for other in others):
+        function = function_of(step)
+        if not isinstance(function, Elementwise) or any(other.op != Op.CONSTANT for other in others):
             return None
         nodes = in_order([argument])
         likely = {id(node): (-_STEP_REACH, _STEP_REACH) for node in nodes if node.op == Op.NORMAL}
         low, high = bounds(nodes, self._parameter, likely)[id(argument)]
-        return staircase(step.data.ufunc, [other.data for other in others], low, high, _MAX_STEPS)
+        return staircase(function.ufunc, [number_of(other) for other in others], low, high, _MAX_STEPS)
 
     def _cases(self, step: Node, stairs: Staircase) -> list[tuple[Event | None, Node]]:
         """Each value of a step function, after the event that it has that value; None if it always has."""

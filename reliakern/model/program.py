@@ -1,4 +1,4 @@
-"""Compiles a graph to a tape."""
+"""Compiles a graph to a tape: a flat list of instructions, from standard normals and parameters to limit states."""
 
 import math
 import sys
@@ -14,33 +14,61 @@ from .._core.random import normals as standard_normals
 from .._core.tape import OPERATIONS, Machine, Tape
 from .._results import Index, Named, floats
 from .functions import Function
-from .graph import CORRELATED, COSTLY, PARAMETRIC, RANDOM, Label, Node, Op, in_order, unique_names
+from .graph import (
+    CORRELATED,
+    COSTLY,
+    EVENTS,
+    PARAMETRIC,
+    RANDOM,
+    Label,
+    Linear,
+    Node,
+    Op,
+    in_order,
+    number_of,
+    unique_names,
+)
 from .identity import Birth, Key
 
-# Adding it changes no margin but 0, so it turns <= into <.
-_LEAST = sys.float_info.min
-_NEGATION, _STRICT = ((-1.0,), _LEAST), ((1.0,), _LEAST)
-_LINEAR, _CALL = OPERATIONS["linear"], OPERATIONS["call"]
 MAX_NODES = 5_000_000
+_TWIN_POINTS = 4  # where two definitions are compared; different ones agree at hardly any
+_LISTED_NAMES = 12  # in a message
+
+# An event's margin is at most 0 where it occurs. Adding the least float changes no margin but 0, so turns <= into <.
+_NEGATION = Linear((-1.0,), sys.float_info.min)
+_STRICT = Linear((1.0,), sys.float_info.min)
+
+# Looking up a member of an enumeration is slow in Python 3.11, and the loops below see every node.
+_LINEAR, _CALL, _NOT, _COMPONENT = Op.LINEAR, Op.CALL, Op.NOT, Op.COMPONENT
+_NORMAL, _PARAMETER, _VARIABLE = Op.NORMAL, Op.PARAMETER, Op.VARIABLE
 _BIRTH = attrgetter("birth")
-_TWIN_POINTS = 4
+
+
+def _index(labels: list[Label], names: dict[Label, str]) -> Index:
+    return Index([names[label] for label in labels], [label.key for label in labels])
 
 
 class Program:
     """The tape of some nodes and of all below them.
 
-    `normals` names the standard normal inputs, and `variables` the basic variables. They differ only where a variable
-    is correlated with one that the model does not use.
+    `normals` names the standard normal inputs, `parameters` the other inputs, and `variables` the basic variables, each
+    in order of creation. The first and the last differ where a variable is correlated with one that the model does not
+    use, and where an application has inputs of its own. A slot is a node's place on the tape.
     """
 
     def __init__(self, roots: Sequence[Node]) -> None:
         self.nodes = in_order(roots)
         if len(self.nodes) > MAX_NODES:
             raise ValueError(f"the model has {len(self.nodes):,} operations, and the limit is {MAX_NODES:,}")
-        self.is_costly = any(root.traits & COSTLY for root in roots)
-        self.is_correlated = any(root.traits & CORRELATED for root in roots)
+        traits = 0
+        for root in roots:
+            traits |= root.traits
+        self.is_costly = bool(traits & COSTLY)  # it has a black box
+        self.is_correlated = bool(traits & CORRELATED)
         self.functions: list[Function] = []
-        found: dict[str, dict[Any, Any]] = {"normal": {}, "parameter": {}, "variable": {}}
+
+        # Copies of a node, from a pickle or from another process, count as one.
+        found: dict[Op, dict[Label, Node]] = {_NORMAL: {}, _PARAMETER: {}, _VARIABLE: {}}
         labels: dict[Key, Label] = {}
         has_twins = False
         for node in self.nodes:
@@ -49,18 +77,61 @@ class Program:
                 has_twins |= label.birth != node.label.birth
                 if node.op in found:
                     found[node.op][label] = node
-        normals, parameters, variables = (sorted(labelled, key=_BIRTH) for labelled in found.values())
+        normals = sorted(found[_NORMAL], key=_BIRTH)
+        parameters = sorted(found[_PARAMETER], key=_BIRTH)
+        variables = sorted(found[_VARIABLE], key=_BIRTH)
+
         everything = [*sorted({*normals, *variables}, key=_BIRTH), *parameters]
         names = dict(zip(everything, unique_names(everything, "X", "variables or parameters"), strict=True))
-        self.normals, self.parameters, self.variables = (
-            Index([names[label] for label in kind], [label.key for label in kind])
-            for kind in (normals, parameters, variables)
-        )
-        self.defaults = np.array([found["parameter"][label].data for label in parameters], dtype=float)
-        self._emit(normals, parameters)
-        self._variable_slots = self.slots([found["variable"][label] for label in variables])
+        self.normals = _index(normals, names)
+        self.parameters = _index(parameters, names)
+        self.variables = self.normals if variables == normals else _index(variables, names)
+        self.defaults = np.array([number_of(found[_PARAMETER][label]) for label in parameters], dtype=float)
+        self._emit()
+        self.variable_nodes = [found[_VARIABLE][label] for label in variables]
+        self._variable_slots = self.slots(self.variable_nodes)
         if has_twins:
             self._compare_twins()
+
+    def _emit(self) -> None:
+        """An instruction has an operation, a constant, and a count of operands, each with a weight."""
+        inputs = {key: slot for slot, key in enumerate(self.normals.keys + self.parameters.keys)}
+        slots: dict[int, int] = {}
+        operations: list[int] = []
+        counts: list[int] = []
+        constants: list[float] = []
+        operands: list[int] = []
+        weights: list[float] = []
+        for node in self.nodes:
+            op = node.op
+            args = node.args
+            data = node.data
+            if op is _NOT or (op is _COMPONENT and data == "<"):
+                data = _NEGATION if op is _NOT else _STRICT
+                op = _LINEAR
+            if op is _LINEAR:
+                own_weights, constant = data
+                weights += own_weights
+            elif op is _CALL:
+                constant = len(self.functions)
+                self.functions.append(data)
+                weights += [0.0] * len(args)
+            elif op in OPERATIONS:
+                constant = data or 0
+                weights += [0.0] * len(args)
+            else:
+                # An input, or a name for its first argument.
+                slots[id(node)] = slots[id(args[0])] if args else inputs[node.key]
+                continue
+            slots[id(node)] = len(inputs) + len(counts)
+            operations.append(OPERATIONS[op])
+            constants.append(constant)
+            counts.append(len(args))
+            for arg in args:
+                operands.append(slots[id(arg)])
+        self._slots = slots
+        sizes = len(self.normals.keys), len(self.parameters.keys)
+        self._tape = Tape(*sizes, operations, counts, constants, operands, weights)
 
     def _compare_twins(self) -> None:
         """Refuses things that two processes made at one place of a module, and that differ all the same."""
@@ -71,66 +142,50 @@ class Program:
         machine = self.machine(self.defaults)
         u = standard_normals(0, 0, _TWIN_POINTS, len(self.normals.names))
         for twins in (list(group.values()) for group in groups.values() if len(group) > 1):
-            is_parameter = twins[0].op == Op.PARAMETER
-            values = np.array([twin.data for twin in twins]) if is_parameter else machine.values(self.slots(twins), u)
+            if twins[0].op is _PARAMETER:
+                values = np.array([number_of(twin) for twin in twins])
+            else:
+                values = machine.values(self.slots(twins), u)
             if not np.allclose(values, values[0], rtol=1e-9, atol=0, equal_nan=True):
                 raise ValueError(
                     f"{twins[0]} is defined in one way in this process, and in another in its parent or worker. Each "
                     "imports the script anew; make the model the same in all, or pass the whole of it to the worker"
                 )
 
-    def _emit(self, normals: list[Label], parameters: list[Label]) -> None:
-        inputs = {label.key: slot for slot, label in enumerate(normals + parameters)}
-        slots: dict[int, int] = {}
-        operations: list[int] = []
-        counts: list[int] = []
-        constants: list[float] = []
-        operands: list[int] = []
-        weights: list[float] = []
-        for node in self.nodes:
-            op, args, data = node.op, node.args, node.data
-            if op == Op.NOT or (op == Op.COMPONENT and data == "<"):
-                op, data = Op.LINEAR, _NEGATION if op == Op.NOT else _STRICT
-            if op == Op.LINEAR:
-                operations.append(_LINEAR)
-                weights += data[0]
-                constants.append(data[1])
-            elif op in OPERATIONS:
-                if op == Op.CALL:
-                    self.functions.append(data)
-                operations.append(OPERATIONS[op])
-                weights += [0.0] * len(args)
-                constants.append(len(self.functions) - 1 if op == Op.CALL else data or 0)
-            else:
-                slots[id(node)] = slots[id(args[0])] if args else inputs[node.key]
-                continue
-            slots[id(node)] = len(inputs) + len(counts)
-            counts.append(len(args))
-            for arg in args:
-                operands.append(slots[id(arg)])
-        self._slots = slots
-        self._tape = Tape(len(normals), len(parameters), operations, counts, constants, operands, weights)
-
     def slots(self, nodes: Sequence[Node]) -> NDArray[np.int32]:
         return np.array([self._slots[id(node)] for node in nodes], dtype=np.int32)
 
+    def masks(self, kind: Op) -> dict[int, int]:
+        """By the id of each node, the standard normals or the parameters below it; bit k is the k-th of them."""
+        positions = (self.normals if kind is _NORMAL else self.parameters).positions
+        masks: dict[int, int] = {}
+        for node in self.nodes:
+            mask = 1 << positions[node.key] if node.op is kind else 0
+            for arg in node.args:
+                mask |= masks[id(arg)]
+            masks[id(node)] = mask
+        return masks
+
     def _call(self, number: int, order: int, x: Array) -> Array:
+        """The tape's call-back, for a function's values or its first or second derivatives."""
         function = self.functions[number]
         with np.errstate(all="ignore"):
             return (function.values, function.slopes, function.curvatures)[order](x)
 
     def machine(self, values: Array) -> Machine:
-        """For one thread, with these values of the parameters."""
+        """What evaluates the tape, for one thread, with these values of the parameters."""
         return Machine(self._tape, values, self._call)
 
-    def position(self, argument: str, parameter: Any) -> int:
+    def position(self, argument: str, parameter: object) -> int:
+        """Of a parameter or its name, which the user gave in `argument`."""
         position = self.parameters.find(parameter)
         if position is None:
-            known = ", ".join(map(repr, self.parameters.names[:12])) or "none"
+            known = ", ".join(map(repr, self.parameters.names[:_LISTED_NAMES])) or "none"
             raise ValueError(f"{argument} has {parameter!r}, which is no parameter of the model; it has {known}")
         return position
 
     def parameter_values(self, changes: Mapping[Any, float] | None) -> Array:
+        """The parameters' own values, but for those that the user gave."""
         if changes is None:
             return self.defaults
         if not isinstance(changes, Mapping):
@@ -140,45 +195,52 @@ class Program:
             values[self.position("parameters", parameter)] = real_number(f"the value of {parameter}", value)
         return values
 
+    def values_from(self, other: "Program", values: Array) -> Array:
+        """This program's parameters' values, out of those of another that has them all."""
+        return values[[other.parameters.positions[key] for key in self.parameters.keys]]
+
     def physical(self, machine: Machine, u: Array) -> Array:
         """A row for each basic variable, at the columns of u."""
         return machine.values(self._variable_slots, u)
 
+    def point(self, machine: Machine, u: Array) -> Named[float]:
+        """The basic variables at one point."""
+        return Named(self.variables, floats(self.physical(machine, u.reshape(-1, 1))))
+
     def by_variables(self, machine: Machine, u: Array, by_normals: Array) -> Array:
         """A gradient at the point u, as one by the basic variables, each in units of its own scatter there."""
-        jacobian = machine.gradients(self._variable_slots, u.reshape(-1, 1))[1][:, : len(u), 0]
-        rows = np.nan_to_num(jacobian)
-        lengths = np.linalg.norm(rows, axis=1, keepdims=True)
-        return np.asarray(np.linalg.lstsq((rows / np.where(lengths > 0, lengths, 1)).T, by_normals)[0])
-
-    def point(self, machine: Machine, u: Array) -> Named[float]:
-        return Named(self.variables, floats(self.physical(machine, u.reshape(-1, 1))))
+        _, gradients = machine.gradients(self._variable_slots, u.reshape(-1, 1))
+        jacobian = np.nan_to_num(gradients[:, : len(u), 0])
+        scatters = np.linalg.norm(jacobian, axis=1, keepdims=True)
+        return np.asarray(np.linalg.lstsq((jacobian / np.where(scatters > 0, scatters, 1)).T, by_normals)[0])
 
 
 def current_value(node: Node) -> float | None:
     """The value at the parameters' own values, or None if it is random."""
-    if node.op in (Op.CONSTANT, Op.PARAMETER):
-        return float(node.data)
     if node.traits & RANDOM:
         return None
+    if not node.args:
+        return float(number_of(node))
     program = Program([node])
     return float(program.machine(program.defaults).values(program.slots([node]), np.empty((0, 1)))[0, 0])
 
 
 def simplified(value: Any) -> Any:
-    """A number in place of an expression that has neither variables nor parameters."""
+    """A number in place of an expression that has neither variables nor parameters. Arrays stay as they are."""
     if isinstance(value, Node):
         return value if value.traits & (RANDOM | PARAMETRIC) else current_value(value)
     return value if np.ndim(value) else float(value)
 
 
-def checked_operand(name: str, value: Any, lower: float = 0.0, upper: float = math.inf, *, strict: bool = True) -> Any:
+def checked_operand(
+    name: str, value: object, lower: float = 0.0, upper: float = math.inf, *, strict: bool = True
+) -> Any:
     """A number or an expression between two bounds, which `strict` excludes. A random one is taken on trust."""
-    if isinstance(value, Node) and value.op in (Op.COMPONENT, Op.GATE, Op.NOT, Op.OBSERVED, Op.EVIDENCE):
+    if isinstance(value, Node) and value.op in EVENTS:
         raise TypeError(f"{name} must be a number or an expression, not the event {value}")
     now = current_value(value) if isinstance(value, Node) else real_number(name, value)
     if now is not None and not (lower < now < upper or (not strict and now in (lower, upper))):
-        above, below = ("above", "below") if strict else ("at least", "at most")
-        wanted = [f"{word} {end:g}" for word, end in ((above, lower), (below, upper)) if math.isfinite(end)]
+        words = ("above", "below") if strict else ("at least", "at most")
+        wanted = [f"{word} {end:g}" for word, end in zip(words, (lower, upper), strict=True) if math.isfinite(end)]
         raise ValueError(f"{name} is {now:g}; it must be {' and '.join(wanted) or 'finite'}")
     return value if isinstance(value, Node) else now

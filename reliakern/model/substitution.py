@@ -3,22 +3,29 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from .graph import Node, Op, in_order, new_label
+from .graph import Node, Op, count_of, in_order, new_label
+from .identity import Key
 
 
-def _rebuilt(node: Node, args: list[Any]) -> Any:
-    if node.op == Op.NOT and isinstance(args[0], bool):
-        return not args[0]
-    if node.op == Op.WHERE and isinstance(args[0], bool):
-        return args[1 if args[0] else 2]
-    data = node.data
+def _gate(node: Node, args: list[Node | bool]) -> Node | bool:
+    """A gate, some of whose members may now be settled."""
+    members = tuple(arg for arg in args if isinstance(arg, Node))
+    needed = count_of(node) - sum(arg is True for arg in args)
+    if not 0 < needed <= len(members):
+        return needed <= 0
+    return members[0] if len(members) == 1 else node.from_fields(Op.GATE, members, needed)
+
+
+def _rebuilt(node: Node, args: list[Any]) -> Node | bool:
+    """The node on new arguments. An event is then another event, so it loses its label."""
     if node.op == Op.GATE:
-        data, args = data - sum(arg is True for arg in args), [arg for arg in args if not isinstance(arg, bool)]
-        if not 0 < data <= len(args) or len(args) == 1:
-            return args[0] if data == len(args) == 1 else data <= 0
-    if node.op in (Op.COMPONENT, Op.GATE, Op.NOT):
-        # It is another event now, and logic tells events apart by their labels.
-        return node.from_fields(node.op, tuple(args), data, 0, new_label(None) if node.op == Op.COMPONENT else None)
+        return _gate(node, args)
+    if node.op == Op.NOT:
+        return not args[0] if isinstance(args[0], bool) else node.from_fields(Op.NOT, tuple(args))
+    if node.op == Op.COMPONENT:
+        return node.from_fields(Op.COMPONENT, tuple(args), node.data, 0, new_label(None))
+    if node.op == Op.WHERE and isinstance(args[0], bool):
+        return args[1] if args[0] else args[2]
     return node.with_args(tuple(args))
 
 
@@ -39,11 +46,16 @@ def substitute(roots: Sequence[Node], replacement: Callable[[Any], Any]) -> list
     return [new[id(root)] for root in roots]
 
 
-def replacing(old: Node, new: Any) -> Callable[[Node], Any]:
+def replacing(old: Node, new: Node | bool) -> Callable[[Node], Node | bool | None]:
     """For `substitute`: one node, under any of its names."""
-    return lambda node: new if node is old or (node.op == old.op and node.key == (old.key or False)) else None
+
+    def replacement(node: Node) -> Node | bool | None:
+        is_copy = old.key is not None and node.key == old.key and node.op == old.op
+        return new if node is old or is_copy else None
+
+    return replacement
 
 
-def leaves(roots: Sequence[Node], kind: Op = Op.NORMAL) -> dict[Any, Any]:
+def leaves(roots: Sequence[Node], kind: Op = Op.NORMAL) -> dict[Key, Any]:
     """The standard normals, or the parameters, below some nodes, by key."""
     return {node.key: node for node in in_order(roots) if node.op == kind}

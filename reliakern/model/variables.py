@@ -1,9 +1,13 @@
-"""Basic variables. Each is location + scale * T(z, *shapes) of a standard normal z, with T from its family."""
+"""Basic variables, each by its isoprobabilistic transformation x = F^-1(Phi(z)) of a standard normal z.
+
+That is written as location + scale * T(z, *shapes), with T from the variable's family. Where a parameter is itself an
+expression of earlier variables, F is conditional on them, and the whole is the transformation of Rosenblatt (1952).
+"""
 
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,17 +17,32 @@ from .._checks import Array, Seed
 from .._core.special import norm_cdf, norm_logcdf, norm_ppf
 from ..kernels.daniels import Daniels, strength_of, with_strength
 from ..kernels.distributions import Distribution
-from .expressions import Expression, Operand, constant, linear
+from .expressions import Expression, Operand, linear
 from .families import Family
 from .graph import PARAMETRIC, RANDOM, Label, Node, Op, new_label
 from .program import current_value
 from .tabulated import Parametric, Tabulated
 
+_NORMAL, _VARIABLE = Op.NORMAL, Op.VARIABLE  # looking up a member is slow in Python 3.11
 
-def standard_normal(label: Label, role: Any = None, traits: int = 0) -> Expression:
+
+class Definition(NamedTuple):
+    family: Family
+    parameters: tuple[Any, ...]  # the location, the scale and the shapes; each a number or an expression
+
+
+class Marginal(NamedTuple):
+    """A definition in numbers."""
+
+    family: Family
+    location: float
+    scale: float
+    shapes: list[float]
+
+
+def standard_normal(label: Label, role: object = None, traits: int = 0) -> Expression:
     """`role` is for an application that treats some variables apart, such as those that change in time."""
-    leaf: Expression = Expression.from_fields(Op.NORMAL, (), role, RANDOM | traits, label)
-    return leaf
+    return Expression.from_fields(_NORMAL, (), role, RANDOM | traits, label)
 
 
 class Variable(Expression):
@@ -37,7 +56,7 @@ class Variable(Expression):
     name : str or None
         The name by which results list it. Unnamed variables are numbered X1, X2, ... in order of creation.
     distribution : object
-        A SciPy distribution of the old or the new kind, a `Daniels` bundle, or another variable to copy the law of.
+        A SciPy distribution of the old or the new kind, a `Daniels` bundle, or a variable to take it from.
     """
 
     __slots__ = ()
@@ -53,8 +72,11 @@ class Variable(Expression):
 
     def _define(
         self, label: Label, family: Family, parameters: tuple[Operand, ...], z: Expression | None = None
-    ) -> Any:
-        """`parameters` are the location, the scale and the shapes. Those that are expressions follow the value."""
+    ) -> "Variable":
+        """The node's arguments are the value, and then those parameters that are expressions.
+
+        Its datum is the family, and the parameters with None in place of each expression.
+        """
         location, scale, *shapes = parameters
         value = family.from_normal(standard_normal(label) if z is None else z, *shapes)
         if isinstance(location, Expression) or isinstance(scale, Expression):
@@ -63,30 +85,23 @@ class Variable(Expression):
             value = linear((scale,), (value,), location)
         numbers = tuple([None if isinstance(parameter, Node) else float(parameter) for parameter in parameters])
         nodes = [parameter for parameter in parameters if isinstance(parameter, Node)]
-        return self._set(Op.VARIABLE, (value, *nodes), (family, numbers), 0, label)
-
-    def _numbers(self) -> tuple[Any, ...]:
-        """(family, location, scale, *shapes)"""
-        family, parameters = definition_of(self)
-        numbers = [current_value(p if isinstance(p, Node) else constant(p)) for p in parameters]
-        if None in numbers:
-            raise ValueError(f"the distribution of {self} depends on other variables, so it has no law of its own here")
-        return family, *numbers
+        return self._set(_VARIABLE, (value, *nodes), (family, numbers), 0, label)
 
     def to_normal(self, x: ArrayLike) -> Any:
         """The isoprobabilistic transformation to standard normal space, u = Phi^-1(F(x)), exact in both tails."""
-        family, location, scale, *shapes = self._numbers()
+        family, location, scale, shapes = marginal_of(self)
         t = (checks.real_array("x", x) - location) / scale
         with np.errstate(all="ignore"):
             return family.to_normal(np.clip(t, *family.ends(*shapes)).reshape(-1), *shapes).reshape(t.shape)[()]
 
     def from_normal(self, u: ArrayLike) -> Any:
         """The transformation back from standard normal space, x = F^-1(Phi(u))."""
-        family, location, scale, *shapes = self._numbers()
+        family, location, scale, shapes = marginal_of(self)
         z = checks.real_array("u", u)
         with np.errstate(all="ignore"):
             t = family.from_normal(np.where(np.isfinite(z), z, 0).reshape(-1), *shapes).reshape(z.shape)
-        t = np.select([z == -np.inf, z == np.inf, np.isnan(z)], [*family.ends(*shapes), np.nan], t)
+        lower, upper = family.ends(*shapes)
+        t = np.select([z == -np.inf, z == np.inf, np.isnan(z)], [lower, upper, np.nan], t)
         return (location + scale * t)[()]
 
     @property
@@ -120,9 +135,10 @@ class Variable(Expression):
 
     def logpdf(self, x: ArrayLike) -> Any:
         """The logarithm of the density."""
-        family, location, scale, *shapes = self._numbers()
+        family, location, scale, shapes = marginal_of(self)
         t = (checks.real_array("x", x) - location) / scale
-        outside = (t != np.clip(t, *family.ends(*shapes))) & ~np.isnan(t) | np.isinf(t)
+        lower, upper = family.ends(*shapes)
+        outside = (t < lower) | (t > upper) | np.isinf(t)
         with np.errstate(all="ignore"):
             density = family.log_density(t.reshape(-1), *shapes).reshape(t.shape) - math.log(scale)
         return np.where(outside | (np.isnan(density) & ~np.isnan(t)), -np.inf, density)[()]
@@ -133,12 +149,12 @@ class Variable(Expression):
 
     def mean(self) -> float:
         """The mean; inf or NaN if there is none."""
-        family, location, scale, *shapes = self._numbers()
+        family, location, scale, shapes = marginal_of(self)
         return float(location + scale * family.moments(*shapes)[0])
 
     def std(self) -> float:
         """The standard deviation; inf or NaN if there is none."""
-        family, _, scale, *shapes = self._numbers()
+        family, _, scale, shapes = marginal_of(self)
         return float(scale * family.moments(*shapes)[1])
 
     def median(self) -> float:
@@ -156,11 +172,23 @@ class Variable(Expression):
         return np.asarray(self.from_normal(generator.standard_normal(checks.sample_size(size, 8))))
 
 
-def definition_of(variable: Variable) -> tuple[Family, tuple[Any, ...]]:
-    """The family, and its location, scale and shapes as numbers or expressions."""
+def definition_of(variable: Variable) -> Definition:
     family, numbers = variable.data
     expressions = iter(variable.args[1:])
-    return family, tuple(next(expressions) if number is None else number for number in numbers)
+    return Definition(family, tuple(next(expressions) if number is None else number for number in numbers))
+
+
+def marginal_of(variable: Variable) -> Marginal:
+    """With any `Parameter` at its own value."""
+    family, parameters = definition_of(variable)
+    numbers = []
+    for parameter in parameters:
+        number = current_value(parameter) if isinstance(parameter, Node) else parameter
+        if number is None:
+            raise ValueError(f"the distribution of {variable} depends on other variables, so it has none of its own")
+        numbers.append(number)
+    location, scale, *shapes = numbers
+    return Marginal(family, location, scale, shapes)
 
 
 def defined(
@@ -170,7 +198,7 @@ def defined(
     return object.__new__(kind)._define(label, family, parameters, z)
 
 
-def checked_variable(name: str, value: Any) -> Variable:
+def checked_variable(name: str, value: object) -> Variable:
     """A SciPy distribution becomes a variable."""
     if isinstance(value, Expression) and not isinstance(value, Variable):
         raise TypeError(f"{name} must be a basic variable or a distribution, not the expression {value}")
@@ -182,12 +210,13 @@ def of_family(name: str | None, family: Family, parameters: tuple[Operand, ...])
 
 
 def _made_from(build: Callable[[Variable], Any], family: Family, known: tuple[Any, ...], *values: float) -> Any:
+    """`build` of a variable whose parameters are those that are known, with the values in the gaps."""
     given = iter(values)
     numbers = tuple(checks.real_number("a parameter", next(given)) if each is None else each for each in known)
     return build(of_family(None, family, numbers))
 
 
-def built_on(base: Variable, build: Callable[[Variable], Any]) -> tuple[Family, tuple[Operand, ...]]:
+def built_on(base: Variable, build: Callable[[Variable], Any]) -> Definition:
     """The definition of the distribution build(base), which follows the parameters that `base` depends on."""
-    shapes: Any = base.args[1:]
-    return Parametric(partial(_made_from, build, *base.data)), (0.0, 1.0, *shapes)
+    family, known = base.data
+    return Definition(Parametric(partial(_made_from, build, family, known)), (0.0, 1.0, *base.args[1:]))
