@@ -125,8 +125,8 @@ def integrate_blocks(
             error += share * integral.error
             if share and math.isfinite(integral.beta):
                 rate = math.exp(min(math.log(share) + log_hazard(integral.beta, integral.log_p) - own_hazard, 700))
-                by_betas[block.planes] += rate * integral.slopes
-                if integral.turns is not None:
+                by_betas[block.planes] += rate * integral.by_betas
+                if integral.by_alphas is not None:
                     by_alphas = np.zeros_like(alphas) if by_alphas is None else by_alphas
-                    by_alphas[block.planes] += rate * integral.turns
+                    by_alphas[block.planes] += rate * integral.by_alphas
     return Integral(beta, log_total, error, by_betas, by_alphas)

@@ -1,4 +1,11 @@
-"""Bounds on a union of cuts from the probabilities of single cuts and of pairs."""
+"""Bounds on a union of cut sets, from the probabilities P_i of single sets and P_ij of pairs.
+
+    simple:            max P_i <= P <= sum P_i
+    Ditlevsen (1979):  sum_i max(0, P_i - sum_{j<i} P_ij) <= P <= sum_i (P_i - max_{j<i} P_ij)
+
+The sets are taken in order of falling probability. One whose pairs are left out adds 0 to the lower bound and P_i to
+the upper, so both still hold.
+"""
 
 import itertools
 import math
@@ -9,35 +16,36 @@ import numpy as np
 from .._checks import Array
 from .._core.special import bvn_logcdf, norm_logcdf
 from ..kernels.multinormal import mvn_cdf
-from .planes import MAX_LISTED_CUTS, Cuts, Structure
+from .structure import MAX_LISTED_CUTS, Cuts, Structure
 
-_MAX_PAIRED = 40  # of the cuts with several members
+_MAX_PAIRED = 40  # cut sets, where each pair takes a multinormal integral
 
 
 class CutBounds:
-    """For planes with their logic. Every probability is divided by exp(log_divisor)."""
+    """For planes with their logic. Every probability is divided by that of the evidence, exp(log_divisor)."""
 
     def __init__(self, betas: Array, alphas: Array, structure: Structure, log_divisor: float, rtol: float) -> None:
-        self.betas, self.alphas, self.structure, self.log_divisor, self.rtol = (
-            betas,
-            alphas,
-            structure,
-            log_divisor,
-            rtol,
-        )
+        self.betas = betas
+        self.alphas = alphas
+        self.structure = structure
+        self.log_divisor = log_divisor
+        self.rtol = rtol
 
-    def _signed(self, literals: Sequence[int]) -> tuple[Array, Array]:
-        signs, rows = np.sign(literals), np.abs(literals) - 1
+    def _events(self, literals: Sequence[int]) -> tuple[Array, Array]:
+        """Limits and unit vectors, for which each literal is vector . u <= limit."""
+        signs = np.sign(literals)
+        rows = np.abs(literals) - 1
         return -signs * self.betas[rows], signs[:, None] * self.alphas[rows]
 
     def _probability(self, literals: Sequence[int]) -> float:
         if not literals:
             return math.exp(-self.log_divisor)
-        limits, alphas = self._signed(literals)
+        limits, alphas = self._events(literals)
         log_p = norm_logcdf(limits[0]) if len(limits) == 1 else mvn_cdf(limits, alphas @ alphas.T, rtol=self.rtol).log_p
         return math.exp(log_p - self.log_divisor)
 
     def _ranked(self) -> tuple[Cuts, Array]:
+        """The cut sets and their probabilities, the likeliest first."""
         cuts = self.structure.cuts(MAX_LISTED_CUTS)
         if cuts is None:
             raise ValueError(f"the system has more than {MAX_LISTED_CUTS:,} cut sets, too many for bounds")
@@ -45,19 +53,25 @@ class CutBounds:
         order = np.argsort(-singles, kind="stable")
         return [cuts[k] for k in order], singles[order]
 
+    def _pairs(self, cuts: Cuts) -> Array:
+        """P_ij for j < i, and 0 elsewhere."""
+        if cuts and all(len(cut) == 1 for cut in cuts):
+            limits, alphas = self._events([literal for (literal,) in cuts])
+            log_pairs = bvn_logcdf(limits[:, None], limits, np.clip(alphas @ alphas.T, -1, 1))
+            return np.tril(np.exp(log_pairs - self.log_divisor), -1)
+        count = min(len(cuts), _MAX_PAIRED)
+        pairs = np.zeros((count, count))
+        for j, i in itertools.combinations(range(count), 2):
+            pairs[i, j] = self._probability(sorted({*cuts[i], *cuts[j]}))
+        return pairs
+
     def simple(self) -> tuple[float, float]:
-        singles = self._ranked()[1]
+        _, singles = self._ranked()
         return min(1.0, float(singles.max(initial=0))), min(1.0, float(singles.sum()))
 
     def ditlevsen(self) -> tuple[float, float]:
         cuts, singles = self._ranked()
-        if all(len(cut) == 1 for cut in cuts) and cuts:
-            limits, alphas = self._signed([cut[0] for cut in cuts])
-            pairs = np.exp(bvn_logcdf(limits[:, None], limits, np.clip(alphas @ alphas.T, -1, 1)) - self.log_divisor)
-        else:
-            pairs = np.zeros((min(len(cuts), _MAX_PAIRED),) * 2)
-            for j, i in itertools.combinations(range(len(pairs)), 2):
-                pairs[i, j] = self._probability(sorted({*cuts[i], *cuts[j]}))
-        pairs = np.tril(pairs, -1)
+        pairs = self._pairs(cuts)
         lower = np.sum(np.maximum(singles[: len(pairs)] - pairs.sum(axis=1), 0))
-        return min(1.0, float(lower)), min(1.0, float(singles.sum() - pairs.max(axis=1, initial=0).sum()))
+        upper = singles.sum() - pairs.max(axis=1, initial=0).sum()
+        return min(1.0, float(lower)), min(1.0, float(upper))

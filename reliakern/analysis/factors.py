@@ -1,7 +1,16 @@
 """Systems of planes that are independent given some common factors.
 
-The decision diagram then gives the probability for any value of the factors, however many cut sets there are.
-One factor is integrated by quadrature, and more by a lattice rule under an importance density.
+If the margins are Z = L y + s V, with standard normal factors y, loadings L, and a standard normal V_k of each margin's
+own, then
+
+    P = E[h(y)],
+
+where h(y) is the probability of the system for independent components with p_k = Phi((c_k - L_k y)/s_k). For one factor
+and a parallel system this is the integral of Dunnett and Sobel (1955). Here h comes from the decision diagram, so the
+logic is general and the number of cut sets does not matter.
+
+One factor is integrated by adaptive quadrature. More are integrated by a randomly shifted lattice rule, with importance
+sampling from a normal mixture that starts at the peaks of phi(y) h(y) and is then fitted to pilot samples.
 """
 
 import math
@@ -16,120 +25,168 @@ from .._core.diagram import Conditioned
 from .._core.random import derived_seed, normals
 from .._core.workspace import Workspace
 from .._numerics.logspace import log_sum, shares
-from .._progress import Report
+from .integral import Accuracy, Multinormal
 from .simulation.proposal import GaussianMixture, MixtureComponent
 
-_SHIFTS = 12
-_BLOCK = 2048
-_PILOT = 2048
+_SINGULAR = 1e-9  # an eigenvalue of the common part's correlations below which no variance can be taken out of it
+_ROUNDING = 1e-12  # of an eigenvalue, for each margin
+
+# The search for peaks, by gradient ascent. It need not converge, since the pilot samples move the mixture on.
 _MAX_MODES = 100
+_BLURS = 0.5, 0.15  # least spreads, in turn; a sharp h has no gradient to follow
+_CLIMBS = 30  # steps for each blur
+_FIRST_RATE = 0.3
+_FASTER = 1.4  # after a step that gains
+_SLOWER = 0.3  # after one that does not
+_SAME_PEAK = 0.5  # a squared distance within which one unit normal covers both
+_MIN_WEIGHT = 1e-5  # the weights go as the roots of the heights, so a lighter peak has 1e-10 of the highest
+
+# The lattice rule.
+_SHIFTS = 12  # independent copies, whose scatter gives the error
+_PILOT_ROUNDS = 2
+_PILOT_POINTS = 2048
+_FIRST_POINTS = 256
+_BLOCK = 2048  # points at a time, which bounds the memory
+_AIM = 0.85  # of the tolerance, since the error is itself an estimate
+_MAX_GAIN = 3  # doubling the points does not cut the error by more; a smaller estimate is luck
+
+# Derivatives need every margin to have a spread of its own. These do not touch the probability.
+_QUADRATURE_SPREAD = 1e-4
+_LATTICE_SPREAD = 0.03  # wider, so that enough points fall near each plane
+_MAX_DERIVATIVE_POINTS = 2**14
 
 
-class Estimate(NamedTuple):
-    """With the derivatives of log_p by the upper limits, and by the correlations."""
+class FactorSystem(NamedTuple):
+    nodes: NDArray[np.int32]  # of the decision diagram
+    limits: Array  # c
+    loadings: Array  # L: a row for each margin, or a number if there is one factor
+    spreads: Array  # s
 
-    log_p: float
-    error: float
-    slopes: Array
-    pairs: Array
-
-
-def one_factor(nodes: NDArray[np.int32], limits: Array, loadings: Array, spreads: Array) -> Estimate:
-    system = Conditioned(Workspace(), nodes, limits, spreads)
-    log_p, error, x, log_weights = system.one_factor(loadings)
-    if spreads.min() < 1e-4:
-        # Derivatives need every margin to have a spread of its own; this one changes them by parts in 1e7.
-        spreads = np.maximum(spreads, 1e-4)
-        system, loadings = Conditioned(Workspace(), nodes, limits, spreads), np.sign(loadings) * np.sqrt(1 - spreads**2)
-        _, _, x, log_weights = system.one_factor(loadings)
-    weights = shares(log_weights + system.log_probability(np.outer(loadings, x)))
-    counts = weights > 1e-14
-    _, slopes, pairs = system.derivatives(np.outer(loadings, x[counts]), weights[counts])
-    return Estimate(log_p, error, slopes @ weights[counts], pairs)
+    def conditioned(self, min_spread: float = 0.0) -> Conditioned:
+        """What gives h, as a function of the margins' centres L y."""
+        return Conditioned(Workspace(), self.nodes, self.limits, np.maximum(self.spreads, min_spread))
 
 
-def decompose(normals: Array) -> tuple[Array, Array]:
+def decompose(alphas: Array) -> tuple[Array, Array]:
     """Loadings and spreads, with correlations = loadings loadings' + diag(spreads**2)."""
-    private = np.count_nonzero(normals, axis=0) <= 1
-    variances, common = np.sum(normals[:, private] ** 2, axis=1), normals[:, ~private] @ normals[:, ~private].T
+    is_private = np.count_nonzero(alphas, axis=0) <= 1
+    own_variances = np.sum(alphas[:, is_private] ** 2, axis=1)
+    common = alphas[:, ~is_private] @ alphas[:, ~is_private].T
     values, vectors = np.linalg.eigh(common)
-    if values[0] > 1e-9:
+    if values[0] > _SINGULAR:
         # Each margin can give up a common share of the variance that it has left given all the others.
         left = 1 / np.sum(vectors**2 / values, axis=1)
-        extra = np.linalg.eigvalsh(common / np.sqrt(np.outer(left, left)))[0] * left
-        variances += extra
-        values, vectors = np.linalg.eigh(common - np.diag(extra))
-    kept = np.flatnonzero(values > 1e-12 * len(values))[::-1]
-    return vectors[:, kept] * np.sqrt(values[kept]), np.sqrt(variances)
+        given_up = np.linalg.eigvalsh(common / np.sqrt(np.outer(left, left)))[0] * left
+        own_variances += given_up
+        values, vectors = np.linalg.eigh(common - np.diag(given_up))
+    kept = np.flatnonzero(values > _ROUNDING * len(values))[::-1]
+    return vectors[:, kept] * np.sqrt(values[kept]), np.sqrt(own_variances)
 
 
-def _modes(nodes: NDArray[np.int32], limits: Array, loadings: Array, spreads: Array) -> GaussianMixture:
-    """Climbs the integrand from the origin and from each margin's own design point, for ever less blurred margins."""
-    y = np.column_stack([np.zeros(loadings.shape[1]), *(loadings * limits[:, None])[np.argsort(-limits)[:_MAX_MODES]]])
-    for blur in (0.5, 0.15):
-        system = Conditioned(Workspace(), nodes, limits, np.maximum(spreads, blur))
-        best, rate, height = y, np.full(y.shape[1], 0.3), np.full(y.shape[1], -np.inf)
-        climb = np.zeros_like(y)
-        for _ in range(30):
-            log_h, slopes, _ = system.derivatives(loadings @ y)
-            reached = log_h - np.sum(y * y, axis=0) / 2
-            better = reached > height
-            best, climb = np.where(better, y, best), np.where(better, -loadings.T @ slopes - y, climb)
-            height, rate = np.maximum(height, reached), rate * np.where(better, 1.4, 0.3)
-            y = best + rate * climb
-        y = best
+def one_factor(system: FactorSystem) -> Multinormal:
+    conditioned = system.conditioned()
+    loadings = system.loadings
+    log_p, error, y, log_weights = conditioned.one_factor(loadings)
+    if system.spreads.min() < _QUADRATURE_SPREAD:
+        conditioned = system.conditioned(_QUADRATURE_SPREAD)
+        loadings = np.sign(loadings) * np.sqrt(1 - np.maximum(system.spreads, _QUADRATURE_SPREAD) ** 2)
+        _, _, y, log_weights = conditioned.one_factor(loadings)
+    weights = shares(log_weights + conditioned.log_probability(np.outer(loadings, y)))
+    counts = weights > 1e-14  # the others are lost in rounding
+    _, by_limits, by_correlations = conditioned.derivatives(np.outer(loadings, y[counts]), weights[counts])
+    return Multinormal(log_p, error, by_limits @ weights[counts], by_correlations)
+
+
+def _climb(conditioned: Conditioned, loadings: Array, y: Array) -> tuple[Array, Array]:
+    """Points that are higher on ln(phi h) than the columns of y, and their heights."""
+    best = y
+    height = np.full(y.shape[1], -np.inf)
+    gradient = np.zeros_like(y)
+    rate = np.full(y.shape[1], _FIRST_RATE)
+    for _ in range(_CLIMBS):
+        log_h, by_limits, _ = conditioned.derivatives(loadings @ y)
+        reached = log_h - np.sum(y * y, axis=0) / 2
+        gains = reached > height
+        best = np.where(gains, y, best)
+        gradient = np.where(gains, -loadings.T @ by_limits - y, gradient)
+        height = np.maximum(height, reached)
+        rate = rate * np.where(gains, _FASTER, _SLOWER)
+        y = best + rate * gradient
+    return best, height
+
+
+def _distinct(y: Array, order: NDArray[np.intp]) -> list[int]:
+    """Those columns, taken in order, that are not close to an earlier one."""
     kept: list[int] = []
-    for k in np.argsort(-height):
-        if np.all(np.sum((y[:, kept] - y[:, [k]]) ** 2, axis=0) > 0.5):
+    for k in order.tolist():
+        if np.all(np.sum((y[:, kept] - y[:, [k]]) ** 2, axis=0) > _SAME_PEAK):
             kept.append(k)
-    weights = shares(height[kept] / 2)
+    return kept
+
+
+def _mixture_at_peaks(system: FactorSystem) -> GaussianMixture:
+    """The peaks are sought from the origin, and from the factors' values at each margin's own design point."""
+    design_points = system.loadings * system.limits[:, None]
+    y = np.column_stack([np.zeros(system.loadings.shape[1]), *design_points[np.argsort(-system.limits)[:_MAX_MODES]]])
+    for blur in _BLURS:
+        y, height = _climb(system.conditioned(blur), system.loadings, y)
+    peaks = _distinct(y, np.argsort(-height))
+    weights = shares(height[peaks] / 2)  # flatter than the heights, which say nothing of a peak's width
     return GaussianMixture(
-        [MixtureComponent.at(weight, y[:, k]) for weight, k in zip(weights, kept, strict=True) if weight > 1e-5]
+        [MixtureComponent.at(weight, y[:, k]) for weight, k in zip(weights, peaks, strict=True) if weight > _MIN_WEIGHT]
     )
 
 
-def many_factors(
-    nodes: NDArray[np.int32],
-    limits: Array,
-    loadings: Array,
-    spreads: Array,
-    rtol: float,
-    seed: int,
-    budget: float,
-    report: Report | None,
-) -> Estimate:
-    system, rank = Conditioned(Workspace(), nodes, limits, spreads), loadings.shape[1]
-    mixture = _modes(nodes, limits, loadings, spreads)
+class _Points(NamedTuple):
+    y: Array  # columns
+    centers: Array  # L y
+    log_weights: Array  # ln of phi over the mixture's density
 
-    def blocks(density: GaussianMixture, stream: int, start: int, stop: int) -> Iterator[tuple[Array, Array, Array]]:
+
+def many_factors(system: FactorSystem, accuracy: Accuracy) -> Multinormal:
+    """If the budget ends first, the error is that of the points so far."""
+    conditioned = system.conditioned()
+    rank = system.loadings.shape[1]
+
+    def lattice(density: GaussianMixture, shift: int, start: int, stop: int) -> Iterator[_Points]:
+        seed = derived_seed(accuracy.seed, shift)
         for first in range(start, stop, _BLOCK):
-            y = density.transform(normals(derived_seed(seed, stream), first, min(_BLOCK, stop - first), rank + 1, True))
-            yield y, loadings @ y, density.log_weights(y)
+            y = density.transform(normals(seed, first, min(_BLOCK, stop - first), rank + 1, True))
+            yield _Points(y, system.loadings @ y, density.log_weights(y))
 
-    for stream in (_SHIFTS, _SHIFTS + 1):
-        ((y, centers, log_weights),) = blocks(mixture.defended(), stream, 0, _PILOT)
-        log_weights += system.log_probability(centers)
-        mixture = mixture.fitted(y, log_weights) if log_weights.max() > -np.inf else mixture
+    mixture = _mixture_at_peaks(system)
+    for shift in range(_SHIFTS, _SHIFTS + _PILOT_ROUNDS):
+        (pilot,) = lattice(mixture.defended(), shift, 0, _PILOT_POINTS)
+        log_terms = pilot.log_weights + conditioned.log_probability(pilot.centers)
+        if log_terms.max() > -np.inf:
+            mixture = mixture.fitted(pilot.y, log_terms)
     mixture = mixture.defended()
-    cost = 1e-9 * _SHIFTS * (25 * len(limits) + 12 * len(nodes) + rank * (20 + 3 * len(mixture.bumps)))
-    sums, points, error = np.full(_SHIFTS, -np.inf), 0, math.inf
-    while error > 0.85 * rtol and (points == 0 or 2 * points * cost < budget):
-        start, points = points, max(2 * points, 256)
-        for shift in range(_SHIFTS):
-            for _, centers, log_weights in blocks(mixture, shift, start, points):
-                sums[shift] = np.logaddexp(sums[shift], log_sum(log_weights + system.log_probability(centers)))
-            if report is not None:
-                report(max((rtol / error) ** 1.5, points * cost / budget))
-        # Doubling the points does not cut the error to less than a third; a smaller estimate is luck.
-        scatter = 3 * math.sqrt(_SHIFTS) * float(np.std(shares(sums), ddof=1)) if sums.max() > -np.inf else math.inf
-        error = max(scatter, error / 3) if start and error < math.inf else max(scatter, rtol)
 
-    blurred = Conditioned(Workspace(), nodes, limits, np.maximum(spreads, 0.03))
-    drawn = [
-        (centers, w + blurred.log_probability(centers))
-        for _, centers, w in blocks(mixture, 0, 0, min(8 * points, 2**14))
-    ]
-    centers, weights = np.hstack([centers for centers, _ in drawn]), shares(np.hstack([w for _, w in drawn]))
-    counts = weights > 1e-12
-    _, slopes, pairs = blurred.derivatives(np.ascontiguousarray(centers[:, counts]), weights[counts])
-    return Estimate(float(log_sum(sums)) - math.log(_SHIFTS * points), error, slopes @ weights[counts], pairs)
+    # The work of a point in the budget's nanoseconds: for the margins, the diagram, and the mixture.
+    nanoseconds = 25 * len(system.limits) + 12 * len(system.nodes) + rank * (20 + 3 * len(mixture.bumps))
+    seconds = 1e-9 * _SHIFTS * nanoseconds
+    log_sums = np.full(_SHIFTS, -np.inf)
+    count = 0
+    error = math.inf
+    while error > _AIM * accuracy.rtol and (count == 0 or 2 * count * seconds < accuracy.budget):
+        start = count
+        count = max(2 * count, _FIRST_POINTS)
+        for shift in range(_SHIFTS):
+            for points in lattice(mixture, shift, start, count):
+                log_terms = points.log_weights + conditioned.log_probability(points.centers)
+                log_sums[shift] = np.logaddexp(log_sums[shift], log_sum(log_terms))
+            if accuracy.report is not None:
+                accuracy.report(max((accuracy.rtol / error) ** 1.5, count * seconds / accuracy.budget))
+        # Three standard errors of the mean of the shifts, over that mean. One round alone never ends the work.
+        has_hits = log_sums.max() > -np.inf
+        scatter = 3 * math.sqrt(_SHIFTS) * float(np.std(shares(log_sums), ddof=1)) if has_hits else math.inf
+        error = max(scatter, error / _MAX_GAIN if error < math.inf else accuracy.rtol)
+    log_p = float(log_sum(log_sums)) - math.log(_SHIFTS * count)
+
+    blurred = system.conditioned(_LATTICE_SPREAD)
+    blocks = list(lattice(mixture, 0, 0, min(8 * count, _MAX_DERIVATIVE_POINTS)))
+    centers = np.hstack([points.centers for points in blocks])
+    weights = shares(np.hstack([points.log_weights + blurred.log_probability(points.centers) for points in blocks]))
+    counts = weights > 1e-12  # the others together are far below the sampling error
+    _, by_limits, by_correlations = blurred.derivatives(np.ascontiguousarray(centers[:, counts]), weights[counts])
+    return Multinormal(log_p, error, by_limits @ weights[counts], by_correlations)

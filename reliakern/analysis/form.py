@@ -1,9 +1,25 @@
-"""The first-order reliability method."""
+"""The first-order reliability method (FORM).
+
+The limit state is replaced by its tangent plane at the design point u*, the point of failure nearest the origin of
+standard normal space. With beta = |u*|, the index of Hasofer and Lind (1974),
+
+    pf = Phi(-beta).
+
+A system has a plane for each component, and a multinormal integral in place of Phi. The steps are:
+
+    problem.py                      compiles the event, and splits its kinks into smooth branches
+    design_point/search.py          finds design points, by the HL-RF iteration
+    design_point/linearization.py   makes the system of planes
+    planes.py, system_form.py       integrate it, with the derivatives
+    spot_checks.py                  tests the result at a few more points
+
+One limit state with one design point takes the short way of lone_point.py.
+"""
 
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,20 +27,24 @@ from numpy.typing import ArrayLike
 from .. import _checks as checks
 from .._checks import Array, Seed
 from .._errors import ConvergenceError, warn_of_accuracy
-from .._progress import progress_bar
+from .._progress import Report, progress_bar
 from ..kernels.multinormal import DEFAULT_BUDGET, warn_if_short
 from ..model.evaluation import Session
 from ..model.events import Event
 from ..model.graph import JUMPS, RANDOM
+from ..model.program import Program
 from . import spot_checks
-from .design_point.search import Correction, DesignPointSearch, Undefined
+from .design_point.search import Correction, DesignPointSearch, Starts, Undefined
+from .integral import Accuracy
 from .lone_point import lone_point, lone_result
-from .planes import Accuracy
-from .problem import Problem, compiled
+from .problem import Branching, Problem, compiled
 from .results import FormResult, result_of, stacked, with_effects
 from .system_form import Approximation
 
-_MAX_SWEPT = 1_000_000
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+_MAX_SWEPT = 1_000_000  # sets of values; each keeps its result until the end
 
 
 @dataclass
@@ -38,97 +58,112 @@ class Approximator:
     explores: bool = True
     correction: Correction | None = None
     makes_spot_checks: bool = False  # for a result that goes straight to the user
-    roughness: float = 0.0  # the standard error of the last beta
-    starts: dict[Any, dict[Any, Array]] = field(default_factory=dict)
+    roughness: float = 0.0  # the standard error of the last beta, from its integral or from a black box's noise
+    starts: dict[Branching, Starts] = field(default_factory=dict)
 
-    def _finder(self, values: Array, split: bool = True) -> DesignPointSearch:
+    def _search(self, values: Array, split: bool = True) -> DesignPointSearch:
         branching = self.problem.branching(values, split)
-        return DesignPointSearch(
-            branching, values, self.explores, self.correction, self.starts.setdefault(branching, {})
-        )
+        starts = self.starts.setdefault(branching, {})
+        return DesignPointSearch(branching, values, self.explores, self.correction, starts)
 
-    def approximate(self, values: Array, finder: DesignPointSearch | None = None) -> Approximation:
-        """A branch may be undefined where it does not apply, so the unsplit limit states are the fall-back."""
-        finder = finder or self._finder(values)
-        while True:
-            try:
-                found = Approximation(finder, self.jointly, self.accuracy)
-                noise = max((each.roughness for each in self.problem.program.functions), default=0.0)
-                self.roughness = max(min(found.error, 1) / (3 * max(found.beta, 1)), noise)
-                return found
-            except (ConvergenceError, Undefined):
-                if not finder.branching.is_split:
-                    raise
-                finder = self._finder(values, split=False)
-                if self.problem.both.traits & JUMPS:
-                    finder.doubts.append(
-                        "the search failed on a branch of a choice, so the result has only the branches that apply at "
-                        "its design points, and may be far out; use probability()"
-                    )
+    def approximate(self, values: Array, search: DesignPointSearch | None = None) -> Approximation:
+        """For trial values: it does not warn, but leaves its doubts with the approximation's search."""
+        search = search or self._search(values)
+        try:
+            found = Approximation(search, self.jointly, self.accuracy)
+        except (ConvergenceError, Undefined):
+            if not search.branching.is_split:
+                raise
+            found = self._unsplit(values)
+        # The error of pf is three standard errors, and d ln pf/d beta is about -beta.
+        of_integral = min(found.error, 1) / (3 * max(found.beta, 1))
+        of_functions = max((function.roughness for function in self.problem.program.functions), default=0.0)
+        self.roughness = max(of_integral, of_functions)
+        return found
+
+    def _unsplit(self, values: Array) -> Approximation:
+        """The fall-back on the limit states as they were written: a branch may be undefined where it does not apply.
+
+        Exploring finds the design points on either side of a kink, but has no gradient to lead it across a jump.
+        """
+        search = self._search(values, split=False)
+        if self.problem.both.traits & JUMPS:
+            search.doubts.append(
+                "the search failed on a branch of a choice, so the result has only the branches that apply at its "
+                "design points, and may be far out; use probability()"
+            )
+        return Approximation(search, self.jointly, self.accuracy)
 
     def result(self, values: Array) -> FormResult:
         session = Session.current() if self.problem.program.is_costly else None
-        before = session.calls if session else 0
-        finder = self._finder(values)
-        if (point := lone_point(finder)) is not None:
+        earlier_calls = session.calls if session else 0
+        search = self._search(values)
+        rough = search.branching.rough
+        if (point := lone_point(search)) is not None:
             if self.makes_spot_checks:
-                spot_checks.check(finder, point.u, [point], 1 if point.distance > 0 else -1)
-            result = lone_result(finder, point, self.method)
+                spot_checks.check(search, point.u, [point], 1 if point.distance > 0 else -1)
+            result = lone_result(search, point, self.method)
         else:
-            approximation = self.approximate(values, finder)
-            finder = approximation.finder
+            approximation = self.approximate(values, search)
+            search = approximation.search
             if self.makes_spot_checks:
-                spot_checks.check(finder, approximation.nearest_boundary(), list(approximation.influences))
+                spot_checks.check(search, approximation.nearest_boundary(), list(approximation.influences))
             result = result_of(approximation, self.method)
         if session:
-            result = replace(result, calls=session.calls - before)
-        if math.isinf(result.beta) and not finder.doubts and not finder.branching.is_flat:
-            impossible = self.problem if result.beta > 0 else self.problem.complement
-            if impossible.certainty(values) is not False:
-                finder.doubts.append(f"the planes give pf = {result.pf:g}, which need not be so; use probability()")
-        for name, what in self.problem.branching(values).rough.items():
-            finder.doubts.append(f"{name} has {what}, so the result may be far out; use probability()")
-        for doubt in dict.fromkeys(finder.doubts):
+            result = replace(result, calls=session.calls - earlier_calls)
+
+        if math.isinf(result.beta) and not search.doubts and not self._is_proved(search, result.beta):
+            search.doubts.append(f"the planes give pf = {result.pf:g}, which need not be so; use probability()")
+        for name, what in rough.items():
+            search.doubts.append(f"{name} has {what}, so the result may be far out; use probability()")
+        for doubt in dict.fromkeys(search.doubts):
             warn_of_accuracy(doubt)
         warn_if_short(result.integration_error, self.accuracy.rtol)
-        return with_effects(result, finder)
+        return with_effects(result, search)
+
+    def _is_proved(self, search: DesignPointSearch, infinite_beta: float) -> bool:
+        """Whether the event is impossible or certain in truth, and not only at first order."""
+        if search.branching.is_flat:
+            return True
+        impossible = self.problem if infinite_beta > 0 else self.problem.complement
+        return impossible.certainty(search.values) is False
 
 
 def approximator(
     event: Event,
     *,
-    given: Any = None,
+    given: Event | list[Event] | None = None,
     linearize: str = "joint",
     explore: bool | None = None,
     rtol: float = 1e-3,
     rng: Seed = 0,
     budget: float = DEFAULT_BUDGET,
 ) -> Approximator:
+    """Checks the options, which are those of `form`."""
     problem = compiled(event, given)
-    jointly = checks.choice("linearize", linearize, ("component", "joint")) == 1
-    if problem.equalities and not jointly:
+    checks.choice("linearize", linearize, ("component", "joint"))
+    if problem.equalities and linearize == "component":
         raise ValueError("linearize='component' cannot take observed values; use linearize='joint'")
     if not problem.both.traits & RANDOM:
         raise ValueError(f"the event {event} depends on no variable")
     accuracy = Accuracy(checks.tolerance(rtol), checks.seed_from(rng), checks.positive_number("budget", budget))
-    return Approximator(
-        problem, "form", accuracy, jointly, not problem.program.is_costly if explore is None else bool(explore)
-    )
+    explores = not problem.program.is_costly if explore is None else bool(explore)
+    return Approximator(problem, "form", accuracy, jointly=linearize == "joint", explores=explores)
 
 
-def _grid(problem: Problem, parameters: Mapping[Any, ArrayLike] | None) -> Array:
+def _grid(program: Program, parameters: Mapping[Any, Any] | None) -> Array:
     """The parameters' values along a last axis."""
-    program = problem.program
     if not isinstance(parameters, Mapping) or all(isinstance(value, float | int) for value in parameters.values()):
-        return program.parameter_values(parameters)  # type: ignore[arg-type]
+        return program.parameter_values(parameters)
     arrays = {
-        program.position("parameters", key): checks.real_array(f"the value of {key}", v)
-        for key, v in parameters.items()
+        program.position("parameters", key): checks.real_array(f"the value of {key}", value)
+        for key, value in parameters.items()
     }
+    shapes = [array.shape for array in arrays.values()]
     try:
-        shape = np.broadcast_shapes(*(array.shape for array in arrays.values()))
+        shape = np.broadcast_shapes(*shapes)
     except ValueError:
-        raise ValueError(f"the arrays in parameters do not broadcast: {[a.shape for a in arrays.values()]}") from None
+        raise ValueError(f"the arrays in parameters do not broadcast: {shapes}") from None
     if not 0 < math.prod(shape) <= _MAX_SWEPT:
         raise ValueError(f"parameters has {math.prod(shape):,} sets of values; give from 1 to {_MAX_SWEPT:,}")
     grid = np.tile(program.defaults, (*shape, 1))
@@ -138,26 +173,33 @@ def _grid(problem: Problem, parameters: Mapping[Any, ArrayLike] | None) -> Array
     return grid
 
 
+def _sweep(analysis: Approximator, grid: Array, report: Report | None) -> FormResult:
+    rows = grid.reshape(-1, grid.shape[-1])
+    results = []
+    for values in rows:
+        results.append(analysis.result(values))
+        if report is not None:
+            report(len(results) / len(rows))
+    return stacked(results, grid.shape[:-1])
+
+
 def run(
     analysis: Approximator, parameters: Mapping[Any, ArrayLike] | None, session: Session, progress: bool
 ) -> FormResult:
-    grid = _grid(analysis.problem, parameters)
+    """The result for the user, at one set of the parameters' values or over arrays of them."""
+    program = analysis.problem.program
+    grid = _grid(program, parameters)
     analysis.makes_spot_checks = True
     with session, progress_bar(analysis.method, progress) as report:
         if grid.ndim > 1:
-            results = []
-            for values in grid.reshape(-1, grid.shape[-1]):
-                results.append(analysis.result(values))
-                if report is not None:
-                    report(len(results) * grid.shape[-1] / grid.size)
-            return stacked(results, grid.shape[:-1])
+            return _sweep(analysis, grid, report)
         if report is not None:
             analysis.accuracy = analysis.accuracy._replace(report=report)
         result = analysis.result(grid)
     if math.isinf(result.beta) and analysis.problem.given is None and not result.design_points:
         verdict = "cannot occur" if result.beta > 0 else "always occurs"
-        origin = analysis.problem.program.point(analysis.problem.program.machine(grid), np.zeros(len(result.alpha)))
-        raise ConvergenceError(f"there is no design point: as far as the search can tell, the event {verdict}", origin)
+        medians = program.point(program.machine(grid), np.zeros(analysis.problem.size))
+        raise ConvergenceError(f"there is no design point: as far as the search can tell, the event {verdict}", medians)
     return result
 
 
@@ -171,7 +213,7 @@ def form(
     rtol: float = 1e-3,
     rng: Seed = 0,
     budget: float = DEFAULT_BUDGET,
-    executor: Any = None,
+    executor: "Executor | None" = None,
     max_calls: int | None = None,
     progress: bool = False,
 ) -> FormResult:

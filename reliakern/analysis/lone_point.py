@@ -1,4 +1,8 @@
-"""The commonest analysis, one limit state with one design point, without the machinery for systems."""
+"""The commonest analysis, one limit state with one design point, without the machinery for systems.
+
+pf = Phi(-beta), and the derivatives of beta are those of the one plane: alpha_i by the mean of u_i, -beta alpha_i**2 by
+its standard deviation, and (dg/dp)/|grad g| by a parameter.
+"""
 
 import math
 
@@ -7,46 +11,50 @@ from .._errors import ConvergenceError
 from .._results import Named
 from .bounds import CutBounds
 from .design_point.linearization import DOUBTFUL_DISTANCE
-from .design_point.search import ALPHA, MULTIPLIER, DesignPointSearch, LinearizedPoint, Undefined
-from .planes import Structure
+from .design_point.point import LinearizedPoint
+from .design_point.search import DesignPointSearch, Undefined
 from .results import DesignPoint, FormResult
+from .structure import Structure
 
 
-def lone_point(finder: DesignPointSearch) -> LinearizedPoint | None:
-    """None if the problem is of any other kind. The finder remembers its search, so trying costs nothing."""
-    if not finder.branching.is_lone or (finder.correction is not None and len(finder.values)):
+def lone_point(search: DesignPointSearch) -> LinearizedPoint | None:
+    """None if the problem is of any other kind. The search remembers its outcome, so trying costs nothing."""
+    needs_differences = search.correction is not None and len(search.values) > 0
+    if not search.branching.is_lone or needs_differences:
         return None
     try:
-        site, *others = finder.sites((1,))
+        points = search.sites((1,))
     except (ConvergenceError, Undefined):
+        return None  # the general route meets the same failure, and either explains it or raises it
+    if len(points) > 1 or abs(points[0].distance) > DOUBTFUL_DISTANCE:
         return None
-    if others or abs(site.distance) > DOUBTFUL_DISTANCE:
-        return None
-    return finder.corrected([site])[0]
+    return search.corrected(points)[0]
 
 
-def lone_result(finder: DesignPointSearch, site: LinearizedPoint, method: str) -> FormResult:
-    problem, program, distance = finder.branching.problem, finder.branching.program, site.distance
-    beta, (row,), n = float(site.betas[0]), site.rows.tolist(), problem.size
-    alpha, x = Named(program.normals, row[ALPHA : ALPHA + n]), program.point(finder.machine, site.u)
-    point = DesignPoint(
-        distance, x, Named(program.normals, site.u.tolist()), alpha, (row[MULTIPLIER],), site.curvatures
-    )
+def lone_result(search: DesignPointSearch, point: LinearizedPoint, method: str) -> FormResult:
+    problem = search.branching.problem
+    program = search.branching.program
+    beta = point.betas.item()
     log_pf = float(norm_logcdf(-beta))
+    cosines = point.alphas[0].tolist()
+    alpha = Named(program.normals, cosines)
+    x = program.point(search.machine, point.u)
+    u = Named(program.normals, point.u.tolist())
+    design_point = DesignPoint(point.distance, x, u, alpha, (point.multipliers.item(),), point.curvatures)
     return FormResult(
         pf=math.exp(log_pf),
         log_pf=log_pf,
         beta=beta,
         alpha=alpha,
         design_point=x,
-        design_points=Named(problem.components, [point]),
+        design_points=Named(problem.components, [design_point]),
         importance=Named(problem.components, [1.0]),
-        sensitivity=Named(program.parameters, row[ALPHA + n :]),
+        sensitivity=Named(program.parameters, point.betas_by_parameters[0].tolist()),
         location_sensitivity=alpha,
-        spread_sensitivity=Named(program.normals, [-beta * a * a for a in row[ALPHA : ALPHA + n]]),
-        parameters=Named(program.parameters, finder.values.tolist()),
+        spread_sensitivity=Named(program.normals, [-beta * cosine * cosine for cosine in cosines]),
+        parameters=Named(program.parameters, search.values.tolist()),
         integration_error=0.0,
-        calls=finder.calls,
+        calls=search.calls,
         method=method,
-        _bounds=CutBounds(site.betas, site.alphas, Structure([(1,)]), 0.0, 1e-3),
+        _bounds=CutBounds(point.betas, point.alphas, Structure([(1,)]), log_divisor=0.0, rtol=0.0),
     )

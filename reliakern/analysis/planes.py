@@ -1,129 +1,52 @@
-"""The probability of a system of planes, alpha_k . u + beta_k <= 0, and its derivatives."""
+"""First-order system reliability: the probability of any logic of the events alpha_k . u + beta_k <= 0.
 
-import contextlib
+The margins Z_k = alpha_k . u are standard normal, with the correlations R_kl = alpha_k . alpha_l. So a parallel system
+has the probability Phi_m(-beta; R), and a series system 1 - Phi_m(beta; R) (Hohenbichler and Rackwitz 1983). This file
+chooses the route for general logic. Each gives its own error, so a poor choice costs time and not truth.
+
+    blocks.py           a large system of small, independent blocks
+    factors.py          planes that are independent given one common factor, or a few; and any with very many cut sets
+    union_sampling.py   a very long series system
+    the core            all others, as a sum of multinormal integrals over disjoint terms
+"""
+
 import itertools
 import math
 from collections.abc import Sequence
-from functools import cached_property
-from typing import TypeAlias
 
 import numpy as np
 
 from .._checks import Array
 from .._core.diagram import find_one_factor
 from .._core.multinormal import MAX_SIZE, cut_system, nearest_point
-from .._core.special import norm_logcdf, norm_ppf_log
+from .._core.special import norm_logcdf
 from .._core.workspace import Workspace
 from ..model.diagrams import FALSE, TRUE, Diagram, TooComplex
 from . import factors
 from .blocks import independent_blocks, integrate_blocks
-from .integral import Accuracy as Accuracy
-from .integral import Integral
-from .integral import log_hazard as log_hazard
+from .integral import Accuracy, Integral, Multinormal, log_hazard
+from .structure import Cuts, Literals, Structure
 from .union_sampling import sample_union
 
-Cuts: TypeAlias = Sequence[tuple[int, ...]]
+__all__ = ["FEW_PLANES", "Accuracy", "Structure", "corner", "integrate", "log_hazard"]
 
-MAX_LISTED_CUTS = 20_000
-FEW_PLANES = 12
-_FEW_CUTS = 30
-_MANY_CUTS = 1000
-_FEW_FACTORS = 5
-_LONG_SERIES = 1000
-_MAX_SERIES = 5000
+FEW_PLANES = 12  # a system, or a block, of so many is quick to take whole
+_FEW_CUTS = 30  # so many integrals are quicker than a search for common factors
+_MANY_CUTS = 1000  # the core's sum sets up an integral for each, before any budget applies
+_FEW_FACTORS = 5  # a lattice rule converges quickly in so many dimensions,
+_MIN_SPREAD = 0.05  # if each margin has this much scatter of its own to smooth the integrand
+_MAX_SERIES = 5000  # planes; their correlations take 200 MB
+_NEARLY_CERTAIN = -1.28  # the beta of p = 0.9, beyond which the complement carries the digits of beta
 
 
-def corner(betas: Array, alphas: Array, cut: tuple[int, ...]) -> Array | None:
-    """The design point of a cut of planes; None if it is empty."""
+def corner(betas: Array, alphas: Array, cut: Literals) -> Array | None:
+    """The design point of a cut set of planes; None if the set is empty."""
     if len(cut) == 1:
-        return np.asarray(-betas[abs(cut[0]) - 1] * alphas[abs(cut[0]) - 1])
-    signs, rows = np.sign(cut), np.abs(cut) - 1
+        k = abs(cut[0]) - 1
+        return np.asarray(-betas[k] * alphas[k])
+    signs = np.sign(cut)
+    rows = np.abs(cut) - 1
     return nearest_point(signs[:, None] * alphas[rows], -signs * betas[rows])
-
-
-class Structure:
-    """The logic of a system, as a list of cuts or as a function in a diagram; either gives the other when asked.
-
-    The literal k + 1 is the event of plane k, and -(k + 1) its negation.
-    """
-
-    def __init__(self, cuts: Cuts | None = None, function: tuple[Diagram, int] | None = None) -> None:
-        self._cuts, self._function, self._is_vast = cuts, function, False
-
-    @cached_property
-    def function(self) -> tuple[Diagram, int]:
-        if self._function is not None:
-            return self._function
-        diagram = Diagram()
-        return diagram, diagram.union(self._cuts or ())
-
-    def cuts(self, most: int) -> Cuts | None:
-        if self._cuts is None and not self._is_vast:
-            with contextlib.suppress(TooComplex):
-                self._cuts = self.function[0].cover(self.function[1], MAX_LISTED_CUTS)
-            self._is_vast = self._cuts is None
-        return self._cuts if self._cuts is not None and len(self._cuts) <= most else None
-
-    def negation(self) -> "Structure":
-        diagram, root = self.function
-        return Structure(function=(diagram, diagram.negation(root)))
-
-
-def _by_diagram(
-    limits: Array, alphas: Array, corr: Array, structure: Structure, accuracy: Accuracy
-) -> factors.Estimate | None:
-    """None if the cuts are the better way."""
-    factor = find_one_factor(corr)
-    if factor is None and structure.cuts(_FEW_CUTS) is not None:
-        return None
-    loadings, spreads = factor or factors.decompose(alphas)
-    suits = factor is not None or (loadings.shape[1] <= _FEW_FACTORS and spreads.min() > 0.05)
-    if not suits and (structure.cuts(_MANY_CUTS) is not None or _long_series(structure, len(limits))):
-        return None
-    diagram, root = structure.function
-    used = diagram.levels(root)
-    slopes, pairs = np.zeros(len(limits)), np.zeros_like(corr)
-    if not used:
-        return factors.Estimate(0.0 if root == TRUE else -math.inf, 0.0, slopes, pairs)
-    system = diagram.rows(root), limits[used], loadings[used], spreads[used]
-    part = factors.one_factor(*system) if factor else factors.many_factors(*system, *accuracy)
-    slopes[used], pairs[np.ix_(used, used)] = part.slopes, part.pairs
-    return factors.Estimate(part.log_p, part.error, slopes, pairs)
-
-
-def _long_series(structure: Structure, count: int) -> list[int] | None:
-    """The literal of each plane in turn, if they make a series system that is too long to be taken cut by cut."""
-    cuts = structure.cuts(count) if count > _LONG_SERIES else None
-    if cuts is None or len(cuts) < count or any(len(cut) != 1 for cut in cuts):
-        return None
-    return sorted((cut[0] for cut in cuts), key=abs)
-
-
-def _integrate(betas: Array, alphas: Array, structure: Structure, accuracy: Accuracy) -> Integral:
-    literals = _long_series(structure, len(betas))
-    limit = MAX_SIZE if literals is None else _MAX_SERIES
-    if len(betas) > limit:
-        raise ValueError(f"the system has {len(betas)} planes, and the limit is {limit}; use probability()")
-    corr = np.clip(alphas @ alphas.T, -1, 1)
-    np.fill_diagonal(corr, 1)
-    estimate = _by_diagram(-betas, alphas, corr, structure, accuracy) if len(betas) <= MAX_SIZE else None
-    if estimate is None and literals is not None:
-        signs = np.sign(literals).astype(float)
-        found = sample_union(signs * betas, signs[:, None] * alphas, signs[:, None] * corr * signs, accuracy)
-        turns = None if found.turns is None else signs[:, None] * found.turns
-        return found._replace(slopes=signs * found.slopes, turns=turns)
-    if estimate is None:
-        cuts = structure.cuts(_MANY_CUTS) or ()
-        starts = np.cumsum([0, *map(len, cuts)], dtype=np.uintp)
-        members = np.fromiter(itertools.chain.from_iterable(cuts), np.int32)
-        rtol, seed, budget, report = accuracy
-        estimate = factors.Estimate(*cut_system(Workspace(report), -betas, corr, starts, members, rtol, budget, seed))
-    log_p, error, slopes, pairs = estimate
-    log_p = min(log_p, 0.0)
-    beta = -float(norm_ppf_log(log_p))
-    scale = math.exp(-log_hazard(beta, log_p)) if -37 < beta < math.inf else 0.0
-    turns = pairs @ alphas - np.sum(pairs * corr, axis=1)[:, None] * alphas
-    return Integral(beta, log_p, error, scale * slopes, -scale * turns)
 
 
 def integrate(
@@ -131,22 +54,33 @@ def integrate(
 ) -> Integral:
     """The planes are finite. `supports` has the variables that each can depend on, as bits, if they are known."""
     if len(betas) <= 1:
-        cuts = set(structure.cuts(2) or ())
-        sign = 0 if cuts not in ({(1,)}, {(-1,)}) else min(cuts)[0]
-        beta = sign * float(betas[0]) if sign else -math.inf if cuts else math.inf
-        return Integral(beta, float(norm_logcdf(-beta)), 0.0, np.full(len(betas), float(sign)))
-    found = _by_blocks(betas, alphas, structure, accuracy, supports) or _integrate(betas, alphas, structure, accuracy)
-    if found.beta > -1.28:
+        return _of_one_plane(betas, structure)
+
+    def of(logic: Structure) -> Integral:
+        return _by_blocks(betas, alphas, logic, accuracy, supports) or _as_a_whole(betas, alphas, logic, accuracy)
+
+    found = of(structure)
+    if found.beta > _NEARLY_CERTAIN:
         return found
-    # Near 1, it is the complement that carries the digits of beta.
     try:
-        other = structure.negation()
-        if other.function[1] == FALSE:
+        safe = structure.negation()
+        if safe.function[1] == FALSE:
             return Integral(-math.inf, 0.0, 0.0, np.zeros(len(betas)))
-        safe = _by_blocks(betas, alphas, other, accuracy, supports) or _integrate(betas, alphas, other, accuracy)
+        return of(safe).complement()
     except TooComplex:
-        return found
-    return safe.complement()
+        return found  # p is still within its error; only beta has fewer digits than it might
+
+
+def _of_one_plane(betas: Array, structure: Structure) -> Integral:
+    """Or of none. The event is the plane's, or its negation, or else certain or impossible."""
+    cuts = set(structure.cuts(2) or ())
+    if cuts in ({(1,)}, {(-1,)}):
+        ((sign,),) = cuts
+        beta = sign * float(betas[0])
+    else:
+        sign = 0
+        beta = -math.inf if cuts else math.inf
+    return Integral(beta, float(norm_logcdf(-beta)), 0.0, np.full(len(betas), float(sign)))
 
 
 def _by_blocks(
@@ -158,7 +92,7 @@ def _by_blocks(
     try:
         diagram, root = structure.function
     except TooComplex:
-        return None  # its cuts are known, and serve instead
+        return None  # its cut sets are known, and serve instead
     blocks = independent_blocks(diagram, root, supports, FEW_PLANES)
     if not blocks:
         return None
@@ -168,3 +102,73 @@ def _by_blocks(
         return integrate(betas, alphas, Structure(function=function), each)
 
     return integrate_blocks(diagram, blocks, betas, alphas, of_block)
+
+
+def _as_a_whole(betas: Array, alphas: Array, structure: Structure, accuracy: Accuracy) -> Integral:
+    series_signs = _long_series(structure, len(betas))
+    limit = MAX_SIZE if series_signs is None else _MAX_SERIES
+    if len(betas) > limit:
+        raise ValueError(f"the system has {len(betas)} planes, and the limit is {limit}; use probability()")
+    corr = np.clip(alphas @ alphas.T, -1, 1)
+    np.fill_diagonal(corr, 1)
+    found = None
+    if len(betas) <= MAX_SIZE:
+        found = _by_factors(-betas, alphas, corr, structure, accuracy, is_long_series=series_signs is not None)
+    if found is None and series_signs is not None:
+        return _of_long_series(series_signs, betas, alphas, corr, accuracy)
+    if found is None:
+        found = _by_cuts(-betas, corr, structure.cuts(_MANY_CUTS) or (), accuracy)
+    return Integral.of_multinormal(found, alphas, corr)
+
+
+def _long_series(structure: Structure, count: int) -> Array | None:
+    """The sign of each plane's literal, if they make a series system that is too long to be taken cut by cut."""
+    cuts = structure.cuts(count) if count > _MANY_CUTS else None
+    if cuts is None or len(cuts) < count or any(len(cut) != 1 for cut in cuts):
+        return None
+    literals = sorted((literal for (literal,) in cuts), key=abs)
+    return np.sign(literals, dtype=float) if len(set(map(abs, literals))) == count else None
+
+
+def _of_long_series(signs: Array, betas: Array, alphas: Array, corr: Array, accuracy: Accuracy) -> Integral:
+    column = signs[:, None]
+    found = sample_union(signs * betas, column * alphas, column * corr * signs, accuracy)
+    by_alphas = None if found.by_alphas is None else column * found.by_alphas
+    return found._replace(by_betas=signs * found.by_betas, by_alphas=by_alphas)
+
+
+def _by_factors(
+    limits: Array, alphas: Array, corr: Array, structure: Structure, accuracy: Accuracy, is_long_series: bool
+) -> Multinormal | None:
+    """None if the cut sets are the better way."""
+    one_factor = find_one_factor(corr)
+    if one_factor is not None:
+        loadings, spreads = one_factor
+    elif structure.cuts(_FEW_CUTS) is not None:
+        return None
+    else:
+        loadings, spreads = factors.decompose(alphas)
+        is_easy = loadings.shape[1] <= _FEW_FACTORS and spreads.min() > _MIN_SPREAD
+        if not is_easy and (is_long_series or structure.cuts(_MANY_CUTS) is not None):
+            return None
+
+    diagram, root = structure.function
+    used = diagram.levels(root)
+    by_limits = np.zeros(len(limits))
+    by_correlations = np.zeros_like(corr)
+    if not used:
+        return Multinormal(0.0 if root == TRUE else -math.inf, 0.0, by_limits, by_correlations)
+    system = factors.FactorSystem(diagram.rows(root), limits[used], loadings[used], spreads[used])
+    found = factors.many_factors(system, accuracy) if one_factor is None else factors.one_factor(system)
+    by_limits[used] = found.by_limits
+    by_correlations[np.ix_(used, used)] = found.by_correlations
+    return Multinormal(found.log_p, found.error, by_limits, by_correlations)
+
+
+def _by_cuts(limits: Array, corr: Array, cuts: Cuts, accuracy: Accuracy) -> Multinormal:
+    starts = np.cumsum([0, *map(len, cuts)], dtype=np.uintp)
+    literals = np.fromiter(itertools.chain.from_iterable(cuts), np.int32)
+    workspace = Workspace(accuracy.report)
+    return Multinormal(
+        *cut_system(workspace, limits, corr, starts, literals, accuracy.rtol, accuracy.budget, accuracy.seed)
+    )

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -14,14 +14,25 @@ from ..model.cancellation import cancels
 from ..model.diagrams import FALSE, TRUE, Diagram, TooComplex
 from ..model.events import Event, checked_event, parallel
 from ..model.flatness import are_flat
-from ..model.graph import COSTLY, KINKED, RANDOM, Node, Op, in_order
+from ..model.graph import COSTLY, KINKED, RANDOM, Node, Op, in_order, is_strict
+from ..model.identity import Key
 from ..model.intervals import Interval, bounds
 from ..model.kinks import Splitter
 from ..model.logic import Logic
 from ..model.program import Program
 
+Given: TypeAlias = Event | Sequence[Node] | None
 
-def _evidence(given: Any) -> tuple[list[Node], Event | None]:
+# A reading is tested for censoring at so many points, of every scatter from the first to the second.
+_CENSORING_POINTS = 256
+_CENSORING_SCATTER = 0.5, 8
+
+# A margin is put to the proof that its variables cancel if it is level, to this share, at so many points.
+_LEVEL = 1e-6
+_LEVEL_POINTS = 4
+
+
+def _evidence(given: Given) -> tuple[list[Node], Event | None]:
     """The equalities, and the rest as one event."""
     if given is None:
         return [], None
@@ -31,24 +42,30 @@ def _evidence(given: Any) -> tuple[list[Node], Event | None]:
     for equality in equalities:
         if not equality.traits & RANDOM:
             raise ValueError(f"given has {equality}, which depends on no variable")
-    rest: list[Any] = [part for part in parts if part.op != Op.OBSERVED]
-    return equalities, parallel(rest) if len(rest) > 1 else rest[0] if rest else None
+    inequalities = [part for part in parts if isinstance(part, Event) and part.op != Op.OBSERVED]
+    if len(inequalities) > 1:
+        return equalities, parallel(inequalities)
+    return equalities, inequalities[0] if inequalities else None
 
 
 class Problem:
-    """`event` is the failure, `condition` the inequalities that are given, and `both` the two together."""
+    """`event` is the failure, `condition` the inequalities that are given, and `both` the two together.
 
-    def __init__(self, event: Event, given: Any, extras: Sequence[Node] = ()) -> None:
-        self.event, self.given = event, tuple(given) if isinstance(given, list) else given
-        self.extras = tuple(extras)
+    `equalities` are the observed values. `extras` are further nodes for the program to have.
+    """
+
+    def __init__(self, event: Event, given: Given, extras: Sequence[Node] = ()) -> None:
         Logic.refuse_observation(event)
+        self.event = event
+        self.given: Any = tuple(given) if isinstance(given, list) else given
+        self.extras = tuple(extras)
         self.equalities, self.condition = _evidence(given)
         self.both = event if self.condition is None else event & self.condition
         self.logic = Logic(self.both)
         self.components = Index(self.logic.names, [component.key for component in self.logic.components])
         self.program = Program([self.both, *self.equalities, *extras])
         self.size = len(self.program.normals.names)
-        self._branchings: dict[Any, Branching] = {}
+        self._branchings: dict[tuple[float, ...] | None, Branching] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Problem, (self.event, self.given, self.extras)
@@ -68,125 +85,142 @@ class Problem:
         for equality in self.equalities:
             if equality.traits & KINKED and not equality.traits & COSTLY:
                 program = Program([equality])
-                own = values[[self.program.parameters.positions[key] for key in program.parameters.keys]]
-                points = normals(0, 0, 256, len(program.normals.names)) * np.geomspace(0.5, 8, 256)
-                if np.sum(program.machine(own).values(program.slots([equality]), points) == 0) > 1:
+                machine = program.machine(program.values_from(self.program, values))
+                scatters = np.geomspace(*_CENSORING_SCATTER, _CENSORING_POINTS)
+                points = normals(0, 0, _CENSORING_POINTS, len(program.normals.names)) * scatters
+                if np.sum(machine.values(program.slots([equality]), points) == 0) > 1:
                     raise ValueError(
                         f"given has {equality}, which holds in a whole region; give that as an inequality instead"
                     )
 
     def certainty(self, values: Array) -> bool | None:
-        """Whether bounds and logic alone show that `both` almost always, or almost never, occurs."""
+        """Whether bounds and logic alone show that `both` almost always, or almost never, occurs; None if neither."""
         branching = self.branching(values)
         try:
-            root = branching.open_functions(branching.certainties(values))[1][0]
+            _, functions = branching.open_functions(branching.certainties(values))
         except TooComplex:
-            return None
-        return None if root > TRUE else root == TRUE
+            return None  # nothing is shown, so nothing is claimed
+        return {TRUE: True, FALSE: False}.get(functions.failure)
 
     def branching(self, values: Array, split: bool = True) -> "Branching":
         """A split relies on the signs of the parameters, so there is one for each pattern of signs."""
         signs = tuple(np.sign(values).tolist()) if split and self.both.traits & KINKED else None
         if signs not in self._branchings:
-
-            def half_line(parameter: Any) -> Interval:
-                sign = signs[self.program.position("", parameter)] if signs else 0
-                return 0.0 if sign >= 0 else -math.inf, 0.0 if sign <= 0 else math.inf
-
-            self._branchings[signs] = Branching(self, None if signs is None else Splitter(half_line))
+            self._branchings[signs] = Branching(self, None if signs is None else self._splitter(signs))
         return self._branchings[signs]
 
+    def _splitter(self, signs: Sequence[float]) -> Splitter:
+        def half_line(parameter: Node) -> Interval:
+            sign = signs[self.program.parameters.positions[parameter.key]]
+            return 0.0 if sign >= 0 else -math.inf, 0.0 if sign <= 0 else math.inf
 
-def compiled(event: Any, given: Any = None) -> Problem:
-    """An event keeps its last problem."""
-    problem: Problem | None = checked_event("event", event).compiled
+        return Splitter(half_line)
+
+
+def compiled(event: Event, given: Given = None) -> Problem:
+    """The problem of an event, which keeps its last one."""
+    problem = checked_event("event", event).compiled
     key = tuple(given) if isinstance(given, list) else given
-    if problem is None or not (problem.given is key or (type(key) is type(problem.given) and problem.given == key)):
-        problem = event.compiled = Problem(event, given)
+    if isinstance(problem, Problem) and type(key) is type(problem.given) and problem.given == key:
+        return problem
+    problem = event.compiled = Problem(event, given)
     return problem
 
 
+class Functions(NamedTuple):
+    """A problem's two events, as functions in a decision diagram."""
+
+    failure: int  # with its condition
+    condition: int
+
+
 class Branching:
-    """The problem's components as systems of smooth branches. Branch k is level k of the diagram."""
+    """The problem's components as systems of smooth branches. Branch k is level k of the diagram.
+
+    Without a splitter, or without kinks, the branches are the components themselves.
+    """
 
     def __init__(self, problem: Problem, splitter: Splitter | None) -> None:
-        self.problem = problem
         components = problem.logic.components
-        self.branches: list[Any] = components
-        self.owners, self.names, self.program = list(range(len(components))), problem.logic.names, problem.program
-        self._systems: list[Logic] = []
-        systems = [splitter.split(component) for component in components] if splitter else components
-        # For each component that is not smooth even now, what it has.
-        rough = splitter.rough if splitter else {}
-        self.rough = {problem.logic.names[problem.components.positions[key]]: what for key, what in rough.items()}
-        self.is_split = any(system is not component for system, component in zip(systems, components, strict=True))
-        if self.is_split:
-            self._take_branches(systems)
+        self.problem = problem
+        self.program = problem.program
+        self.branches = components
+        self.names = problem.logic.names
+        self.owners = list(range(len(components)))  # the position of each branch's component
+        self.rough: dict[str, str] = {}  # for each component that could not be made smooth, what it has
+        self._systems: list[Logic] = []  # of each component, in terms of its branches
+        if splitter is not None:
+            self._split(splitter)
+        self.is_split = bool(self._systems)
         self.is_lone = problem.both.op == Op.COMPONENT and not self.is_split and not problem.equalities
         self.slots = self.program.slots(self.branches)
         self.equality_slots = self.program.slots(problem.equalities)
 
-    def _take_branches(self, systems: list[Event]) -> None:
-        problem, self._systems = self.problem, [Logic(system) for system in systems]
-        found: dict[Any, tuple[Any, int, str]] = {}
+    def _split(self, splitter: Splitter) -> None:
+        problem = self.problem
+        components = problem.logic.components
+        component_names = problem.logic.names
+        systems = [splitter.split(component) for component in components]
+        self.rough = {component_names[problem.components.positions[key]]: what for key, what in splitter.rough.items()}
+        if all(system is component for system, component in zip(systems, components, strict=True)):
+            return
+        self._systems = [Logic(system) for system in systems]
+        found: dict[Key, tuple[Event, int, str]] = {}
         for owner, logic in enumerate(self._systems):
+            name = component_names[owner]
             for number, branch in enumerate(logic.components, 1):
-                if branch.key == problem.components.keys[owner]:
-                    found[branch.key] = branch, owner, self.names[owner]
-                found.setdefault(branch.key, (branch, owner, f"{self.names[owner]}[{number}]"))
+                # A component that is also the condition of a choice keeps its own name.
+                if branch.key == components[owner].key:
+                    found[branch.key] = branch, owner, name
+                found.setdefault(branch.key, (branch, owner, f"{name}[{number}]"))
         self.branches, self.owners, self.names = map(list, zip(*found.values(), strict=True))
         self.program = Program([problem.both, *problem.equalities, *problem.extras, *self.branches])
 
-    def functions(self, diagram: Diagram, branches: list[int]) -> tuple[int, int]:
-        """The failure with its condition, and the condition alone, given the branches as functions in a diagram."""
+    def functions(self, diagram: Diagram, branches: list[int]) -> Functions:
+        """Given the branches as functions in the diagram."""
         problem = self.problem
         by_key = {branch.key: function for branch, function in zip(self.branches, branches, strict=True)}
         if self.is_split:
-            by_key = {
-                key: logic.build(diagram, by_key)
-                for key, logic in zip(problem.components.keys, self._systems, strict=True)
-            }
+            systems = zip(problem.components.keys, self._systems, strict=True)
+            by_key = {key: logic.build(diagram, by_key) for key, logic in systems}
         condition = TRUE if problem.condition is None else Logic(problem.condition).build(diagram, by_key)
-        return problem.logic.build(diagram, by_key), condition
+        return Functions(problem.logic.build(diagram, by_key), condition)
 
-    @cached_property
-    def _fixed(self) -> list[Any]:
-        """The branches that no variable changes. Values at a few points show which are worth a proof."""
-        program, level = self.program, [True] * len(self.branches)
-        if not program.is_costly:
-            margins = program.machine(program.defaults).values(self.slots, normals(0, 0, 4, self.problem.size))
-            with np.errstate(invalid="ignore"):
-                level = (~(np.ptp(margins, axis=1) > 1e-6 * np.abs(margins[:, 0]))).tolist()
-        pairs = zip(self.branches, level, strict=True)
-        return [branch for branch, is_level in pairs if not branch.traits & RANDOM or (is_level and cancels(branch))]
-
-    def certainties(self, values: Array) -> list[bool | None]:
-        """For each branch, whether bounds alone show that it almost always, or almost never, occurs."""
-        known = bounds(self.program.nodes, lambda parameter: (values[self.program.position("", parameter)],) * 2)
-        if fixed := self._fixed:
-            margins = self.program.machine(values).values(self.program.slots(fixed), np.zeros((self.problem.size, 1)))
-            known |= {
-                id(branch): (margin, margin) for branch, margin in zip(fixed, margins[:, 0].tolist(), strict=True)
-            }
-        verdicts: list[bool | None] = []
-        for branch in self.branches:
-            low, high = known[id(branch)]
-            # A smooth margin meets the end of its range with probability 0; a flat or kinked one may stay there.
-            if low == high:
-                verdicts.append(high < 0 if branch.data == "<" else high <= 0)
-            elif branch.traits & KINKED:
-                verdicts.append(True if high < 0 else False if low > 0 else None)
-            else:
-                verdicts.append(True if high <= 0 else False if low >= 0 else None)
-        return verdicts
-
-    def open_functions(self, certainties: list[bool | None]) -> tuple[Diagram, tuple[int, int]]:
-        """`functions` over the branches that are not settled."""
+    def open_functions(self, certainties: list[bool | None]) -> tuple[Diagram, Functions]:
+        """`functions`, in a new diagram over the branches that are not settled."""
         diagram = Diagram()
         events = [
             diagram.event(k) if verdict is None else TRUE if verdict else FALSE for k, verdict in enumerate(certainties)
         ]
         return diagram, self.functions(diagram, events)
+
+    @cached_property
+    def _constant_branches(self) -> list[Event]:
+        """Those that no variable changes."""
+        program = self.program
+        are_level = [True] * len(self.branches)
+        if not program.is_costly:
+            points = normals(0, 0, _LEVEL_POINTS, self.problem.size)
+            margins = program.machine(program.defaults).values(self.slots, points)
+            with np.errstate(invalid="ignore"):
+                are_level = (~(np.ptp(margins, axis=1) > _LEVEL * np.abs(margins[:, 0]))).tolist()
+        pairs = zip(self.branches, are_level, strict=True)
+        return [branch for branch, is_level in pairs if not branch.traits & RANDOM or (is_level and cancels(branch))]
+
+    def certainties(self, values: Array) -> list[bool | None]:
+        """For each branch, whether bounds alone show that it almost always, or almost never, occurs."""
+        program = self.program
+
+        def own_value(parameter: Node) -> Interval:
+            value = values[program.parameters.positions[parameter.key]]
+            return value, value
+
+        known = bounds(program.nodes, own_value)
+        if constants := self._constant_branches:
+            margins = program.machine(values).values(program.slots(constants), np.zeros((self.problem.size, 1)))
+            for branch, margin in zip(constants, margins[:, 0].tolist(), strict=True):
+                known[id(branch)] = margin, margin
+        return [_certainty(branch, *known[id(branch)]) for branch in self.branches]
 
     @cached_property
     def is_flat(self) -> bool:
@@ -196,22 +230,22 @@ class Branching:
     @cached_property
     def supports(self) -> list[int]:
         """For each branch, the standard normals below it, as bits."""
-        masks = self._masks(Op.NORMAL, self.program.normals)
+        masks = self.program.masks(Op.NORMAL)
         return [masks[id(branch)] for branch in self.branches]
-
-    def _masks(self, kind: Op, leaves: Index) -> dict[int, int]:
-        """By the id of each node, the leaves of one kind below it, as bits."""
-        masks: dict[int, int] = {}
-        for node in self.program.nodes:
-            mask = 1 << leaves.positions[node.key] if node.op == kind else 0
-            for arg in node.args:
-                mask |= masks[id(arg)]
-            masks[id(node)] = mask
-        return masks
 
     @cached_property
     def parameter_masks(self) -> dict[int, int]:
         """For each slot of a branch or an equality, the parameters below it, as bits."""
-        masks = self._masks(Op.PARAMETER, self.program.parameters)
+        masks = self.program.masks(Op.PARAMETER)
         roots = [*self.branches, *self.problem.equalities]
         return {slot: masks[id(root)] for slot, root in zip(self.program.slots(roots).tolist(), roots, strict=True)}
+
+
+def _certainty(branch: Event, low: float, high: float) -> bool | None:
+    """Whether a branch almost always or almost never occurs, given the bounds of its margin."""
+    if low == high:
+        return high < 0 if is_strict(branch) else high <= 0
+    # A smooth margin meets the end of its range with probability 0; a kinked one may stay there.
+    if branch.traits & KINKED:
+        return True if high < 0 else False if low > 0 else None
+    return True if high <= 0 else False if low >= 0 else None

@@ -1,6 +1,7 @@
 """What `form` and `sorm` return."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -8,12 +9,15 @@ from typing import Any
 import numpy as np
 
 from .._checks import Array
-from .._results import Index, Named, Result, floats
+from .._results import Index, Named, Result, floats, index_of
 from .bounds import CutBounds
-from .design_point.search import ALPHA, MULTIPLIER, DesignPointSearch, LinearizedPoint
+from .design_point.point import LinearizedPoint
+from .design_point.search import DesignPointSearch
+from .structure import Literals
 from .system_form import Approximation
 
-_MAX_EFFECTS = 500
+_MAX_EFFECTS = 500  # variables; untangling them is a dense least-squares problem, which most results never need
+_CANCELLED = 1e-3  # the length of a sum of unit vectors that the integral's tolerance could account for
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -109,107 +113,121 @@ class FormResult(Result):
         return self._cut_bounds().ditlevsen()
 
 
-def _unit(vector: Any) -> list[float]:
-    length = math.hypot(*(values := vector.tolist()))
-    return [value / length + 0.0 for value in values] if length > 0 else values
+def variable_effects(result: FormResult) -> Named[float]:
+    """A vector with the sign of each variable's own effect on safety: alpha, unless variables are correlated.
+
+    The sign of alpha then depends on their order. The vector is empty if they are too many to untangle.
+    """
+    return result.alpha if result._effects is None else result._effects
 
 
-def _design_points(approximation: Approximation, sites: Sequence[LinearizedPoint]) -> Named[DesignPoint]:
-    finder = approximation.finder
-    program, components = finder.branching.program, finder.branching.problem.components
-    names: list[str] = []
-    keys, points = [], []
-    counts: dict[Any, int] = {}
-    for site in sites:
-        number = counts[site.literals] = counts.get(site.literals, 0) + 1
-        names.append(finder.label(site.literals) + f" ({number})" * (number > 1))
-        position = (
-            components.find(names[-1]) if len(components.names) > 1 else 0 if names[-1] == components.names[0] else None
-        )
-        keys.append(None if position is None else components.keys[position])
-        alpha = floats(site.rows[0, ALPHA : ALPHA + len(site.u)]) if len(site.rows) == 1 else _unit(-site.u)
-        points.append(
-            DesignPoint(
-                site.distance,
-                finder.physical(site.u),
-                Named(program.normals, floats(site.u)),
-                Named(program.normals, alpha),
-                tuple(site.rows[site.equalities :, MULTIPLIER].tolist()),
-                site.curvatures,
-            )
-        )
-    return Named(Index(names, keys), points)
+def _unit(vector: Array) -> list[float]:
+    values: list[float] = vector.tolist()
+    length = math.hypot(*values)
+    return [value / length + 0.0 for value in values] if length > 0 else values  # adding 0 turns -0.0 into 0.0
 
 
-def result_of(approximation: Approximation, method: str) -> FormResult:
-    finder, system = approximation.finder, approximation.system
-    problem, program = finder.branching.problem, finder.branching.program
-    whole = [cut.site for cut in system.cuts or () if cut.site is not None]
-    sites = list(dict.fromkeys([*whole, *(member.site for entries in system.members for member, _ in entries)]))
-    points = _design_points(approximation, sites)
-    by_mean, by_std = approximation.by_variables()
-    nearest = approximation.nearest_point
-    # Design points on opposite sides cancel in the sum, which then has no direction.
-    one_sided = len(problem.components.names) > 1 and math.hypot(*by_mean.tolist()) > 1e-3
-    if len(sites) > 1 and nearest is not None and not one_sided and problem.given is None and nearest.any():
-        alpha = _unit(-math.copysign(1, approximation.beta) * nearest)
-    else:
-        alpha = _unit(by_mean)
-    design_point: Named[float] | None
-    if len(sites) == 1 and nearest is sites[0].u:
-        design_point = points[next(iter(points))].x
-    else:
-        design_point = None if nearest is None else finder.physical(nearest)
-    weighted = any(site.log_weight or site.equalities for site in whole)
-    by_parameters = approximation.by_parameters().tolist()
-    return FormResult(
-        math.exp(approximation.log_p),
-        approximation.log_p,
-        approximation.beta,
-        Named(program.normals, alpha),
-        design_point,
-        points,
-        Named(problem.components, _unit(approximation.by_components())),
-        Named(program.parameters, by_parameters),
-        Named(program.normals, by_mean.tolist()),
-        None if by_std is None else Named(program.normals, by_std.tolist()),
-        Named(program.parameters, finder.values.tolist()),
-        approximation.error,
-        finder.calls,
-        method,
-        None
-        if weighted
-        else CutBounds(*system.planes, system.structure, approximation.log_divisor, approximation.accuracy.rtol),
+def _design_point(search: DesignPointSearch, point: LinearizedPoint) -> DesignPoint:
+    normals = search.branching.program.normals
+    return DesignPoint(
+        beta=point.distance,
+        x=search.physical(point.u),
+        u=Named(normals, floats(point.u)),
+        alpha=Named(normals, floats(point.unit_gradients[0]) if len(point.rows) == 1 else _unit(-point.u)),
+        multipliers=tuple(point.multipliers[point.equalities :].tolist()),
+        curvatures=point.curvatures,
     )
 
 
-def with_effects(result: FormResult, finder: DesignPointSearch) -> FormResult:
-    program = finder.branching.program
+def _design_points(search: DesignPointSearch, points: Sequence[LinearizedPoint]) -> Named[DesignPoint]:
+    """By the names of their cut sets. The first point of a component is found by the component too."""
+    components = search.branching.problem.components
+    names = []
+    keys = []
+    counts: Counter[Literals] = Counter()
+    for point in points:
+        counts[point.literals] += 1
+        number = counts[point.literals]
+        name = search.label(point.literals) + (f" ({number})" if number > 1 else "")
+        position = components.find(name)
+        names.append(name)
+        keys.append(None if position is None else components.keys[position])
+    return Named(Index(names, keys), [_design_point(search, point) for point in points])
+
+
+def _alpha(approximation: Approximation, by_mean: Array, point_count: int) -> list[float]:
+    """The direction in which a shift of the means raises beta most; or else that of the nearest design point.
+
+    Design points on opposite sides cancel in the first, which then has no direction. So the second serves for the
+    several points of one component, and for a system where that has happened.
+    """
+    problem = approximation.search.branching.problem
+    nearest = approximation.nearest_point
+    has_direction = len(problem.components.names) > 1 and math.hypot(*by_mean.tolist()) > _CANCELLED
+    if point_count > 1 and not has_direction and problem.given is None and nearest is not None and nearest.any():
+        return _unit(-math.copysign(1, approximation.beta) * nearest)
+    return _unit(by_mean)
+
+
+def result_of(approximation: Approximation, method: str) -> FormResult:
+    search = approximation.search
+    system = approximation.system
+    program = search.branching.program
+    of_cuts = [cut.site for cut in system.cuts or () if cut.site is not None]
+    of_planes = [member.site for same in system.members for member in same]
+    points = list(dict.fromkeys(of_cuts + of_planes))
+    by_mean, by_std = approximation.by_variables()
+    by_parameters = approximation.by_parameters()  # before `calls` is read, since it may search again
+    nearest = approximation.nearest_point
+    bounds = None
+    if not any(point.log_weight or point.equalities for point in of_cuts):
+        bounds = CutBounds(*system.planes, system.structure, approximation.log_divisor, approximation.accuracy.rtol)
+    return FormResult(
+        pf=math.exp(approximation.log_p),
+        log_pf=approximation.log_p,
+        beta=approximation.beta,
+        alpha=Named(program.normals, _alpha(approximation, by_mean, len(points))),
+        design_point=None if nearest is None else search.physical(nearest),
+        design_points=_design_points(search, points),
+        importance=Named(search.branching.problem.components, _unit(approximation.by_components())),
+        sensitivity=Named(program.parameters, by_parameters.tolist()),
+        location_sensitivity=Named(program.normals, by_mean.tolist()),
+        spread_sensitivity=None if by_std is None else Named(program.normals, by_std.tolist()),
+        parameters=Named(program.parameters, search.values.tolist()),
+        integration_error=approximation.error,
+        calls=search.calls,
+        method=method,
+        _bounds=bounds,
+    )
+
+
+def with_effects(result: FormResult, search: DesignPointSearch) -> FormResult:
+    """Adds what `variable_effects` needs for correlated variables, at the nearest design point."""
+    program = search.branching.program
     if not program.is_correlated or not result.design_points:
         return result
     if len(program.variables.names) > _MAX_EFFECTS:
         return replace(result, _effects=Named(Index([], []), []))
-    u = np.asarray(min(result.design_points.values(), key=lambda point: abs(point.beta)).u)
-    effects = program.by_variables(finder.machine, u, np.nan_to_num(np.asarray(result.alpha)))
+    nearest = min(result.design_points.values(), key=lambda point: abs(point.beta))
+    effects = program.by_variables(search.machine, np.asarray(nearest.u), np.nan_to_num(np.asarray(result.alpha)))
     return replace(result, _effects=Named(program.variables, effects.tolist()))
 
 
-def stacked(results: Sequence[FormResult], shape: tuple[int, ...]) -> FormResult:
-    def stack(name: str) -> Any:
-        items = [getattr(result, name) for result in results]
-        present = [item for item in items if item is not None]
-        if not present or not isinstance(present[0], Named):
-            return np.reshape(items, shape) if present else None
-        index = present[0]._index
-        table = np.array([np.full(len(index.names), np.nan) if item is None else np.asarray(item) for item in items])
-        table.flags.writeable = False
-        return Named(index, [column.reshape(shape) for column in table.T])
+def _stacked_field(items: Sequence[Any], shape: tuple[int, ...]) -> Any:
+    """An array of numbers, or a mapping of arrays with NaN where a result has no mapping; None if none has."""
+    first = next((item for item in items if item is not None), None)
+    if not isinstance(first, Named):
+        return None if first is None else np.reshape(items, shape)
+    table = np.array([np.full(len(first), np.nan) if item is None else np.asarray(item) for item in items])
+    table.flags.writeable = False
+    return Named(index_of(first), [column.reshape(shape) for column in table.T])
 
-    special = {
-        "design_points": None,
-        "_bounds": None,
-        "_effects": None,
-        "calls": sum(r.calls for r in results),
-        "method": results[0].method,
-    }
-    return FormResult(**{name: special[name] if name in special else stack(name) for name in vars(results[0])})  # type: ignore[arg-type]
+
+def stacked(results: Sequence[FormResult], shape: tuple[int, ...]) -> FormResult:
+    """One result of arrays, from those of a sweep."""
+    fields: dict[str, Any] = dict.fromkeys(("design_points", "_bounds", "_effects"))
+    fields["calls"] = sum(result.calls for result in results)
+    fields["method"] = results[0].method
+    for name in vars(results[0]).keys() - fields.keys():
+        fields[name] = _stacked_field([getattr(result, name) for result in results], shape)
+    return FormResult(**fields)

@@ -1,9 +1,25 @@
-"""The second-order reliability method: factors for curvature, from exact second derivatives."""
+"""The second-order reliability method (SORM).
+
+At its design point, a limit state is replaced by the paraboloid with the same principal curvatures kappa_i, positive
+where they narrow the failure set. With A(x) = prod (1 + x kappa_i)**-1/2 and the hazard h = phi(beta)/Phi(-beta),
+
+    Breitung (1984):                   pf = Phi(-beta) A(beta)
+    Hohenbichler and Rackwitz (1988):  pf = Phi(-beta) A(h)
+    Tvedt's three terms:               pf = Phi(-beta) {A(beta) + (beta - h) [A(beta) - A(beta + 1)
+                                                                   + (beta + 1) (A(beta) - Re A(beta + i))]}
+
+At an intersection, or with observed values, the first-order probability is multiplied by det(I + H)**-1/2, where H is
+the Hessian of sum(multiplier_j g_j/|grad g_j|) along the active surfaces (Hohenbichler, Gollwitzer, Kruse and Rackwitz
+1987). For one limit state H has the eigenvalues beta kappa_i, so that is Breitung's factor.
+
+We depart from those in moving a single plane to where it has the corrected probability, so that systems can be made of
+it, and in correcting the safe side if the origin fails.
+"""
 
 import math
 from collections.abc import Mapping
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,14 +31,18 @@ from .._errors import ConvergenceError
 from ..kernels.multinormal import DEFAULT_BUDGET
 from ..model.evaluation import Session
 from ..model.events import Event
-from .design_point.search import ALPHA, LENGTH, MULTIPLIER, LinearizedPoint, Paraboloid
+from .design_point.point import LinearizedPoint, Paraboloid
 from .form import Approximator, approximator, run
-from .planes import log_hazard
+from .integral import log_hazard
 from .results import FormResult
 from .spot_checks import MAX_RATIO
 
-MAX_VARIABLES = 5000
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+MAX_VARIABLES = 5000  # the Hessian is dense
 _FORMULAS = ("breitung", "hohenbichler", "tvedt")
+_SINGULAR = 1e-6  # a smaller 1 + x kappa is taken for 0, where the formulas have a pole
 
 
 def _tangents(normals: Array) -> Array:
@@ -35,63 +55,89 @@ def _tangents(normals: Array) -> Array:
     return basis
 
 
-def _bends(site: LinearizedPoint, multipliers: Array, scale: float = 1.0) -> Array:
-    """Eigenvalues, along the active surfaces, of the sum of the unit limit states' Hessians times the multipliers."""
-    n, active = len(site.u), (multipliers != 0) | (np.arange(len(multipliers)) < site.equalities)
-    if n > MAX_VARIABLES:
-        raise ValueError(f"the model has {n} variables, and the limit of sorm is {MAX_VARIABLES}; use probability()")
-    tangents = _tangents(site.rows[active, ALPHA : ALPHA + n])
+def _paraboloid(point: LinearizedPoint, multipliers: Array) -> Paraboloid:
+    """Of the sum of the limit states, each with its multiplier and scaled to a unit gradient."""
+    size = len(point.u)
+    if size > MAX_VARIABLES:
+        raise ValueError(f"the model has {size} variables, and the limit of sorm is {MAX_VARIABLES}; use probability()")
+    is_active = multipliers != 0
+    is_active[: point.equalities] = True
+    tangents = _tangents(point.unit_gradients[is_active])
     with np.errstate(all="ignore"):
-        weights = site.signs * multipliers / site.rows[:, LENGTH]
-        hessian = site.machine.curvature(site.slots, weights, site.u, tangents) @ tangents.T
+        weights = point.signs * multipliers / point.gradient_lengths
+        hessian = point.machine.curvature(point.slots, weights, point.u, tangents) @ tangents.T
     if not np.isfinite(hessian).all():
         raise ConvergenceError("a limit state has no finite curvature at its design point; use probability()")
-    bends = np.asarray(np.linalg.eigvalsh(hessian), dtype=float)
-    # Curvatures that change the probability by less than the spot check can tell need no check.
-    if sum(abs(math.log(max(1 + scale * bend, 1e-6))) for bend in bends.tolist()) > 2 * math.log(MAX_RATIO):
-        site.paraboloid = Paraboloid(tangents, scale * hessian)
-    return bends
+    return Paraboloid(tangents, hessian)
 
 
-def _log_root(bends: Array, multiple: complex) -> Any:
-    """ln prod (1 + multiple bend)**-1/2, for bends in rising order."""
+def _log_product(curvatures: Array, x: complex) -> complex:
+    """ln A(x), for curvatures in rising order."""
     with np.errstate(all="ignore"):
-        terms = 1 + multiple * bends
-    if len(terms) and not terms[0].real > 1e-6:
+        terms = 1 + x * curvatures
+    if len(terms) and not terms[0].real > _SINGULAR:
         raise ConvergenceError(
             "the limit state curves towards the origin too sharply for this second-order formula; use probability()"
         )
     return -0.5 * np.log(terms).sum()
 
 
-def _log_factor(formula: str, beta: float, bends: Array) -> float:
-    """For the side of a surface away from the origin; a positive bend narrows it."""
+def _log_factor(formula: str, beta: float, curvatures: Array) -> float:
+    """ln of pf over Phi(-beta), for a beta that is not negative; NaN if the formula gives none."""
     hazard = math.exp(log_hazard(beta, float(norm_logcdf(-beta))))
-    first = float(_log_root(bends, hazard if formula == "hohenbichler" else beta))
+    log_first = float(_log_product(curvatures, hazard if formula == "hohenbichler" else beta).real)
     if formula != "tvedt":
-        return first
-    second, third = (np.exp(_log_root(bends, beta + shift) - first).real for shift in (1, 1j))
+        return log_first
+    # A(beta + 1) and Re A(beta + i), over A(beta).
+    second = np.exp(_log_product(curvatures, beta + 1) - log_first).real
+    third = np.exp(_log_product(curvatures, beta + 1j) - log_first).real
     ratio = 1 + (beta - hazard) * (1 - second + (beta + 1) * (1 - third))
-    return first + math.log(ratio) if ratio > 0 else math.nan
+    return log_first + math.log(ratio) if ratio > 0 else math.nan
 
 
-def _correct(formula: str, site: LinearizedPoint) -> None:
-    if len(site.rows) > 1 or site.equalities:
-        site.log_weight += float(_log_root(_bends(site, site.rows[:, MULTIPLIER]), 1))
-        return
-    # A lone plane is moved to where it has the corrected probability, so that systems can be made of it.
-    side, distance = (1 if site.betas[0] >= 0 else -1), abs(float(site.betas[0]))
-    site.curvatures = _bends(site, np.ones(1), side * distance)
-    log_p = float(norm_logcdf(-distance)) + _log_factor(formula, distance, side * site.curvatures[::side])
+def _is_worth_a_check(eigenvalues: Array) -> bool:
+    """Whether those of H change the probability by more than the spot check can tell."""
+    changes = (abs(math.log(max(1 + value, _SINGULAR))) / 2 for value in eigenvalues.tolist())
+    return sum(changes) > math.log(MAX_RATIO)
+
+
+def _correct_intersection(point: LinearizedPoint) -> None:
+    paraboloid = _paraboloid(point, point.multipliers)
+    eigenvalues = np.asarray(np.linalg.eigvalsh(paraboloid.hessian), dtype=float)
+    point.log_weight += float(_log_product(eigenvalues, 1).real)
+    if _is_worth_a_check(eigenvalues):
+        point.paraboloid = paraboloid
+
+
+def _correct_single(formula: str, point: LinearizedPoint) -> None:
+    beta = point.betas.item()
+    side = 1 if beta >= 0 else -1
+    distance = abs(beta)
+    tangents, hessian = _paraboloid(point, np.ones(1))
+    point.curvatures = np.asarray(np.linalg.eigvalsh(hessian), dtype=float)
+    # Those of the side away from the origin, in rising order.
+    curvatures = side * point.curvatures[::side]
+    log_p = float(norm_logcdf(-distance)) + _log_factor(formula, distance, curvatures)
     if not log_p < 0:
         raise ConvergenceError(f"the formula {formula!r} gives no probability for these curvatures; use probability()")
-    site.betas = np.array([-side * float(norm_ppf_log(log_p))])
+    point.betas = np.array([-side * float(norm_ppf_log(log_p))])
+    if _is_worth_a_check(distance * curvatures):
+        point.paraboloid = Paraboloid(tangents, beta * hessian)
+
+
+def _correct(formula: str, point: LinearizedPoint) -> None:
+    if point.is_single:
+        _correct_single(formula, point)
+    else:
+        _correct_intersection(point)
 
 
 def second_order(event: Event, *, formula: str = "breitung", **options: Any) -> Approximator:
+    """An `approximator`, with the same options, that corrects each design point for curvature."""
     checks.choice("formula", formula, _FORMULAS)
     analysis = approximator(event, **options)
-    analysis.method, analysis.correction = f"sorm ({formula})", partial(_correct, formula)
+    analysis.method = f"sorm ({formula})"
+    analysis.correction = partial(_correct, formula)
     return analysis
 
 
@@ -106,7 +152,7 @@ def sorm(
     rtol: float = 1e-3,
     rng: Seed = 0,
     budget: float = DEFAULT_BUDGET,
-    executor: Any = None,
+    executor: "Executor | None" = None,
     max_calls: int | None = None,
     progress: bool = False,
 ) -> FormResult:

@@ -17,7 +17,8 @@ import numpy as np
 
 from .._checks import Array
 from .._errors import BudgetError, ModelError
-from .design_point.search import LENGTH, MULTIPLIER, DesignPointSearch, LinearizedPoint
+from .design_point.point import LinearizedPoint
+from .design_point.search import DesignPointSearch
 
 _MUCH_NEARER = 0.5  # in beta; at beta = 3, a plane that much nearer has over four times the probability
 _IDLE = 1e-3  # a variable with a smaller |alpha| is one that the search may be blind to
@@ -108,8 +109,8 @@ def paraboloid_ratio(search: DesignPointSearch, point: LinearizedPoint) -> float
         probes += [center + offsets @ directions[group], center - offsets @ directions[group]]
 
     # The limit states, weighted as in the Lagrangian, are beta delta there.
-    active = point.rows[:, MULTIPLIER] != 0
-    weights = (point.signs * point.rows[:, MULTIPLIER] / point.rows[:, LENGTH])[active]
+    active = point.multipliers != 0
+    weights = (point.signs * point.multipliers / point.gradient_lengths)[active]
     margins = point.machine.values(point.slots[active], np.column_stack(probes))
     search.calls += len(probes)
     with np.errstate(all="ignore"):

@@ -1,116 +1,132 @@
 """Joins the planes' probabilities into one result, and carries its derivatives back to variables and parameters.
 
-With evidence, pf is a quotient of two systems. Where cuts carry weights w (a density of observed values, or a factor
-for curvature), a system counts as P(union) sum(w P(cut))/sum(P(cut)), which is exact for one cut or for equal weights.
+With evidence E, pf = P(F and E)/P(E), and each of the two systems is linearised at its own design points. Where cut
+sets carry weights w (a density of observed values, or a factor for curvature), a system counts as
+
+    P(union) sum(w P(cut))/sum(P(cut)),
+
+which is exact for one cut set or for equal weights. So ln pf is a sum of the logarithms of some integrals and weights,
+and the chain rule takes its derivatives from theirs to each design point's planes.
 """
 
 import math
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from .._checks import Array
 from .._core.special import norm_ppf_log
 from .._numerics.logspace import log_sum, shares
-from .design_point.linearization import Linearizer, PlaneSystem
-from .design_point.search import ALPHA, DesignPointSearch, LinearizedPoint
-from .integral import Integral, log_hazard
-from .planes import FEW_PLANES, Accuracy, integrate
+from .design_point.linearization import EVIDENCE, FAILURE, Linearizer
+from .design_point.plane_system import PlaneSystem
+from .design_point.point import LinearizedPoint
+from .design_point.search import DesignPointSearch
+from .integral import Accuracy, Integral, log_hazard
+from .planes import FEW_PLANES, integrate
 
-_STEP = 3e-4  # in beta, for a difference between two design points
+_ABOVE_ONE = 1e-6  # in ln pf; less, beyond the integrals' error, is rounding
+_MAX_EXPONENT = 700  # exp overflows a little above it
+
+# A central difference between two design points moves beta by this much. Its square is the error from truncation.
+_STEP = 3e-4
+_COSTLY_STEP_FACTOR = 30  # to stand clear of the looser tolerance of a black box's searches
+_MIN_RATE = 0.1  # of beta, over the parameter's own size; so one with little effect still takes a small step
 
 
-class _Influence:
-    """The derivatives of the result's beta by a site's planes and by its log-weight."""
+class _Term(NamedTuple):
+    """An integral, and the derivative of ln pf by its logarithm."""
 
-    def __init__(self, site: LinearizedPoint) -> None:
-        self.slopes, self.weight = np.zeros(len(site.betas)), 0.0
-        self.turns: Array | None = None
+    power: float
+    system: PlaneSystem
+    integral: Integral
+
+
+class Influence:
+    """The derivatives of the result's beta by one design point's planes, and by the logarithm of its weight."""
+
+    def __init__(self, point: LinearizedPoint) -> None:
+        self.by_betas = np.zeros(len(point.betas))
+        self.by_alphas: Array | None = None
+        self.by_log_weight = 0.0
 
     def change(self, after: LinearizedPoint, before: LinearizedPoint) -> float:
-        counts = (self.slopes != 0) & np.isfinite(after.betas) & np.isfinite(before.betas)
-        change = self.slopes[counts] @ (after.betas[counts] - before.betas[counts])
-        if self.turns is not None:
-            change += np.sum(self.turns * (after.alphas - before.alphas))
-        return float(change + self.weight * (after.log_weight - before.log_weight))
+        """Of the result's beta, when the point moves a little."""
+        counts = (self.by_betas != 0) & np.isfinite(after.betas) & np.isfinite(before.betas)
+        change = self.by_betas[counts] @ (after.betas[counts] - before.betas[counts])
+        if self.by_alphas is not None:
+            change += np.sum(self.by_alphas * (after.alphas - before.alphas))
+        return float(change + self.by_log_weight * (after.log_weight - before.log_weight))
+
+
+class VariableSensitivities(NamedTuple):
+    """The derivatives of beta by the mean and by the standard deviation of each standard normal."""
+
+    by_mean: Array
+    by_std: Array | None  # None with observed values
 
 
 class Approximation:
-    def __init__(self, finder: DesignPointSearch, jointly: bool, accuracy: Accuracy) -> None:
-        self.finder = finder
-        self.accuracy = (
-            accuracy if finder.branching.problem.given is None else accuracy._replace(rtol=accuracy.rtol / 2)
-        )
-        self._terms: list[tuple[float, PlaneSystem, Integral]] = []
-        self._weights: list[tuple[float, LinearizedPoint]] = []
+    """The first- or second-order `beta` and `log_p` of a problem. `error` is that of the integrals alone."""
+
+    def __init__(self, search: DesignPointSearch, jointly: bool, accuracy: Accuracy) -> None:
+        problem = search.branching.problem
+        self.search = search
+        # The two integrals of a quotient share the tolerance.
+        self.accuracy = accuracy if problem.given is None else accuracy._replace(rtol=accuracy.rtol / 2)
         self.error = 0.0
-        problem, linearizer = finder.branching.problem, Linearizer(finder, jointly)
-        problem.refuse_censored(finder.values)
+        self._terms: list[_Term] = []
+        self._weight_powers: list[tuple[float, LinearizedPoint]] = []  # the derivative of ln pf by each log-weight
+
+        problem.refuse_censored(search.values)
         if problem.observes_a_choice:
-            finder.doubts.append("planes follow just one operand of an observed minimum or maximum; use probability()")
-        self.system = linearizer.system(0)
-        self.log_p, self.log_divisor, self.evidence = self._measure(1.0, self.system), 0.0, None
+            search.doubts.append("planes follow just one operand of an observed minimum or maximum; use probability()")
+        linearizer = Linearizer(search, jointly)
+        self.system = linearizer.system(FAILURE)
+        self.log_p = self._log_measure(self.system, power=1.0)
+        self.log_divisor = 0.0
         if problem.condition is not None or problem.equalities:
-            self.evidence = linearizer.system(1)
-            self.log_divisor = self._measure(-1.0, self.evidence)
+            self.log_divisor = self._log_measure(linearizer.system(EVIDENCE), power=-1.0)
             if self.log_divisor == -math.inf:
                 raise ValueError("at first order, what is given cannot occur; check the evidence, or use probability()")
             self.log_p -= self.log_divisor
-        if self.log_p > 1e-6 + self.error:
-            finder.doubts.append(
-                f"the approximation gives pf = {math.exp(min(self.log_p, 700)):.4g}, above 1; use probability()"
-            )
+        if self.log_p > _ABOVE_ONE + self.error:
+            pf = math.exp(min(self.log_p, _MAX_EXPONENT))
+            search.doubts.append(f"the approximation gives pf = {pf:.4g}, above 1; use probability()")
         self.log_p = min(self.log_p, 0.0)
-        self._is_plain = len(self._terms) == 1 and not self._weights
-        self.beta = self._terms[0][2].beta if self._is_plain else -float(norm_ppf_log(self.log_p))
+        # One integral's own beta keeps its digits where pf is near 1.
+        self._is_one_integral = len(self._terms) == 1 and not self._weight_powers
+        self.beta = self._terms[0].integral.beta if self._is_one_integral else -float(norm_ppf_log(self.log_p))
 
     def _integral(self, system: PlaneSystem) -> Integral:
-        branching = self.finder.branching
-        is_large = len(system.members) > FEW_PLANES and not branching.problem.equalities
-        supports = system.supports(branching.supports) if is_large else None
+        branching = self.search.branching
+        # Within the equalities' planes, every plane may depend on every variable.
+        may_have_blocks = len(system.members) > FEW_PLANES and not branching.problem.equalities
+        supports = system.supports(branching.supports) if may_have_blocks else None
         return integrate(*system.planes, system.structure, self.accuracy, supports)
 
-    def _measure(self, power: float, system: PlaneSystem) -> float:
+    def _log_measure(self, system: PlaneSystem, power: float) -> float:
+        """ln of a system's weighted probability. `power` is 1 for the numerator of pf, and -1 for the divisor."""
         union = self._integral(system)
-        self._terms.append((power, system, union))
         self.error += union.error
         cuts = [cut for cut in system.cuts or () if cut.site is not None]
-        if union.log_p == -math.inf or not any(cut.site.log_weight or cut.site.equalities for cut in cuts if cut.site):
+        points = [cut.site for cut in cuts if cut.site is not None]
+        if union.log_p == -math.inf or not any(point.log_weight or point.equalities for point in points):
+            self._terms.append(_Term(power, system, union))
             return union.log_p
+
         parts = [system] if len(cuts) == 1 else [PlaneSystem.of_cuts([cut]) for cut in cuts]
         integrals = [union] if len(cuts) == 1 else [self._integral(part) for part in parts]
-        sites = [cut.site for cut in cuts if cut.site]
         plain = np.array([integral.log_p for integral in integrals])
-        weighted = plain + [site.log_weight for site in sites]
-        self._weights += zip((power * shares(weighted)).tolist(), sites, strict=True)
-        if len({site.literals for site in sites}) == 1:
-            # The design points of one cut lie apart, so their shares add.
-            self._terms[-1:] = zip((power * shares(weighted)).tolist(), parts, integrals, strict=True)
+        weighted = plain + [point.log_weight for point in points]
+        self._weight_powers += zip((power * shares(weighted)).tolist(), points, strict=True)
+        if len({point.literals for point in points}) == 1:
+            # The design points of one cut set lie apart, so their probabilities add.
+            self._terms += map(_Term, (power * shares(weighted)).tolist(), parts, integrals)
             return float(log_sum(weighted))
-        self._terms += zip((power * (shares(weighted) - shares(plain))).tolist(), parts, integrals, strict=True)
+        self._terms.append(_Term(power, system, union))
+        self._terms += map(_Term, (power * (shares(weighted) - shares(plain))).tolist(), parts, integrals)
         return union.log_p + float(log_sum(weighted) - log_sum(plain))
-
-    @cached_property
-    def influences(self) -> dict[LinearizedPoint, _Influence]:
-        found: dict[LinearizedPoint, _Influence] = {}
-        if math.isinf(self.beta):
-            return found
-        own_hazard = log_hazard(self.beta, self.log_p)
-        for power, system, integral in self._terms:
-            if math.isinf(integral.beta):
-                continue
-            factor = 1.0 if self._is_plain else power * math.exp(log_hazard(integral.beta, integral.log_p) - own_hazard)
-            for k, entries in enumerate(system.members):
-                for (site, row, sign), side in entries:
-                    influence = found.get(site) or found.setdefault(site, _Influence(site))
-                    share = factor * sign * side / len(entries)
-                    influence.slopes[row] += share * integral.slopes[k]
-                    if integral.turns is not None:
-                        influence.turns = np.zeros(site.alphas.shape) if influence.turns is None else influence.turns
-                        influence.turns[row] += share * integral.turns[k]
-        for power, site in self._weights:
-            found.setdefault(site, _Influence(site)).weight -= power * math.exp(-own_hazard)
-        return found
 
     @cached_property
     def nearest_point(self) -> Array | None:
@@ -120,57 +136,97 @@ class Approximation:
 
     def nearest_boundary(self) -> Array | None:
         """`nearest_point`, if the result implies that all points nearer the origin are safe."""
-        finder = self.finder
-        planes_have_moved = finder.correction is not None and self.system.cuts is None
-        if finder.branching.problem.equalities or planes_have_moved or self.log_p + self.log_divisor > math.log(0.5):
+        planes_have_moved = self.search.correction is not None and self.system.cuts is None
+        may_hold_the_origin = self.log_p + self.log_divisor > math.log(0.5)
+        if self.search.branching.problem.equalities or planes_have_moved or may_hold_the_origin:
             return None
         return self.nearest_point
 
-    def by_variables(self) -> tuple[Array, Array | None]:
-        """The derivatives of beta by the mean and by the standard deviation of each standard normal."""
-        by_mean, by_std = np.zeros((2, self.finder.branching.problem.size))
-        for site, influence in self.influences.items():
-            by_mean += influence.slopes @ site.alphas
-            betas = site.betas if len(site.rows) == 1 else np.where(influence.slopes != 0, site.betas, 0)
-            by_std -= (influence.slopes * betas) @ (site.alphas * site.alphas)
-            if influence.turns is not None:
-                by_std += np.sum(influence.turns * site.alphas, axis=0)
-            if site.foot is not None:
-                by_mean += influence.weight * site.foot
-        return by_mean, None if self.finder.branching.problem.equalities else by_std
+    @cached_property
+    def influences(self) -> dict[LinearizedPoint, Influence]:
+        found: dict[LinearizedPoint, Influence] = {}
+        if math.isinf(self.beta):
+            return found
+
+        def influence_of(point: LinearizedPoint) -> Influence:
+            return found.get(point) or found.setdefault(point, Influence(point))
+
+        own_hazard = log_hazard(self.beta, self.log_p)
+        for power, system, integral in self._terms:
+            if math.isinf(integral.beta):
+                continue
+            # The derivative of the result's beta by the integral's.
+            rate = 1.0
+            if not self._is_one_integral:
+                rate = power * math.exp(log_hazard(integral.beta, integral.log_p) - own_hazard)
+            for k, same in enumerate(system.members):
+                for member in same:
+                    influence = influence_of(member.site)
+                    share = rate * member.sign / len(same)
+                    influence.by_betas[member.row] += share * integral.by_betas[k]
+                    if integral.by_alphas is not None:
+                        if influence.by_alphas is None:
+                            influence.by_alphas = np.zeros(member.site.alphas.shape)
+                        influence.by_alphas[member.row] += share * integral.by_alphas[k]
+        for power, point in self._weight_powers:
+            influence_of(point).by_log_weight -= power * math.exp(-own_hazard)
+        return found
+
+    def by_variables(self) -> VariableSensitivities:
+        """The mean of u_i moves a plane's beta by alpha_i. Its standard deviation moves beta by -beta alpha_i**2,
+        and turns alpha by alpha_i towards its own axis."""
+        problem = self.search.branching.problem
+        by_mean = np.zeros(problem.size)
+        by_std = np.zeros(problem.size)
+        for point, influence in self.influences.items():
+            by_mean += influence.by_betas @ point.alphas
+            finite_betas = np.where(influence.by_betas != 0, point.betas, 0) if len(point.rows) > 1 else point.betas
+            by_std -= (influence.by_betas * finite_betas) @ (point.alphas * point.alphas)
+            if influence.by_alphas is not None:
+                by_std += np.sum(influence.by_alphas * point.alphas, axis=0)
+            if point.foot is not None:
+                by_mean += influence.by_log_weight * point.foot
+        return VariableSensitivities(by_mean, None if problem.equalities else by_std)
 
     def by_components(self) -> Array:
         """The derivatives of beta by a shift of each component's own beta."""
-        branching = self.finder.branching
-        slopes = np.zeros(len(branching.problem.components.names))
-        for site, influence in self.influences.items():
-            for literal, slope in zip(site.literals, influence.slopes.tolist(), strict=True):
-                slopes[branching.owners[abs(literal) - 1]] += slope if literal > 0 else -slope
-        return slopes
+        branching = self.search.branching
+        derivatives = np.zeros(len(branching.problem.components.names))
+        for point, influence in self.influences.items():
+            for literal, by_beta in zip(point.literals, influence.by_betas.tolist(), strict=True):
+                derivatives[branching.owners[abs(literal) - 1]] += by_beta if literal > 0 else -by_beta
+        return derivatives
 
     def by_parameters(self) -> Array:
-        """A plane's shift is known from its gradient. What else moves is the difference of two more searches."""
-        finder = self.finder
-        slopes = np.zeros(len(finder.values))
-        for site, influence in self.influences.items() if len(slopes) else ():
-            shifts = site.rows[:, ALPHA + len(site.u) :]
-            only_shifts = influence.turns is None and len(site.rows) == 1 and not site.is_corrected
-            if not site.equalities and (only_shifts or finder.is_costly):
-                slopes += influence.slopes @ shifts
+        """The derivatives of beta. A plane's shift is known from its gradient, (dg/dp)/|grad g|.
+
+        Where the plane's turning or the point's weight counts too, two more searches give a difference. A black box
+        is spared them unless there are observed values, which leaves out terms of higher order.
+        """
+        search = self.search
+        derivatives = np.zeros(len(search.values))
+        if not len(derivatives):
+            return derivatives
+        for point, influence in self.influences.items():
+            only_shifts = influence.by_alphas is None and point.is_single and not point.is_corrected
+            if only_shifts or (search.is_costly and not point.equalities):
+                derivatives += influence.by_betas @ point.betas_by_parameters
                 continue
             mask = 0
-            for slot in site.slots.tolist():
-                mask |= finder.branching.parameter_masks[slot]
-            for position in (k for k in range(len(slopes)) if mask >> k & 1):
-                slopes[position] += self._difference(
-                    site, influence, position, float(np.max(np.abs(shifts[:, position])))
-                )
-        return slopes
+            for slot in point.slots.tolist():
+                mask |= search.branching.parameter_masks[slot]
+            for position in range(len(derivatives)):
+                if mask >> position & 1:
+                    derivatives[position] += self._difference(point, influence, position)
+        return derivatives
 
-    def _difference(self, site: LinearizedPoint, influence: _Influence, position: int, rate: float) -> float:
-        finder = self.finder
-        size = max(abs(finder.values[position]), abs(finder.branching.program.defaults[position])) or 1.0
-        step = (30 if finder.is_costly else 1) * _STEP / max(rate, 0.1 / size)
-        after, before = finder.moved(site, position, step), finder.moved(site, position, -step)
+    def _difference(self, point: LinearizedPoint, influence: Influence, position: int) -> float:
+        """By one parameter. It is one-sided at the edge of the model's domain, and NaN if neither side is within."""
+        search = self.search
+        rate = float(np.max(np.abs(point.betas_by_parameters[:, position])))
+        size = max(abs(search.values[position]), abs(search.branching.program.defaults[position])) or 1.0
+        step = (_COSTLY_STEP_FACTOR if search.is_costly else 1) * _STEP / max(rate, _MIN_RATE / size)
+        after = search.moved(point, position, step)
+        before = search.moved(point, position, -step)
         sides = (after is not None) + (before is not None)
-        return influence.change(after or site, before or site) / (sides * step) if sides else math.nan
+        return influence.change(after or point, before or point) / (sides * step) if sides else math.nan

@@ -31,8 +31,8 @@ def test_a_union_and_its_derivatives_against_quadrature():
         by_beta = (exact_beta(BETAS + step, LOADINGS) - exact_beta(BETAS - step, LOADINGS)) / 2e-4
         by_loading = (exact_beta(BETAS, LOADINGS + step) - exact_beta(BETAS, LOADINGS - step)) / 2e-4
         turn = (planes(LOADINGS + step) - planes(LOADINGS - step)) / 2e-4
-        assert found.slopes[k] == near(by_beta, 0.05)
-        assert np.sum(found.turns * turn) == within(by_loading, 0.01)
+        assert found.by_betas[k] == near(by_beta, 0.05)
+        assert np.sum(found.by_alphas * turn) == within(by_loading, 0.01)
 
 
 def test_a_small_budget_shows_in_the_error():

@@ -1,28 +1,40 @@
-"""Design points, and the planes that stand for the limit states there."""
+"""The one entry to the design-point search.
 
-import math
+A design point u* is a point of a set that is locally nearest the origin of standard normal space,
+
+    minimise |u|  subject to  g_j(u) <= 0 for each member of a cut set,  e_i(u) = 0 for each observed value.
+
+For one limit state, |u*| is the index of Hasofer and Lind (1974). The core finds it by the HL-RF iteration (Rackwitz
+and Fiessler 1978) with a line search, and by Newton's steps near the surface; see csrc/design_point.
+"""
+
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from ..._checks import Array
-from ..._core.tape import Machine
+from ..._core.tape import Machine, SearchResult
 from ..._errors import ConvergenceError
 from ..._results import Named
 from ...model.graph import JUMPS, Node
 from ...model.program import Program
 from ..problem import Branching
+from ..structure import Literals
+from .point import ALPHA as ALPHA
+from .point import Constraints, LinearizedPoint
 
-# The columns of the core's planes.
-BETA, LENGTH, MULTIPLIER, ALPHA = range(4)
+# Changes a point's planes or weight, for the curvature there.
+Correction: TypeAlias = Callable[[LinearizedPoint], None]
+# Where each search begins, by its literals and by whether it has the equalities.
+Starts: TypeAlias = dict[tuple[Literals, bool], Array]
 
-Literals: TypeAlias = tuple[int, ...]
-Correction: TypeAlias = Callable[["LinearizedPoint"], None]
+# On the last step, over 1 + |u|. Beta's error is of its square.
+_TOLERANCE = 1e-10  # with exact derivatives, for which the last digits take one more step
+_COSTLY_TOLERANCE = 1e-4  # with a black box, whose gradients are differences and whose calls count
+ROUGH_TOLERANCE = 1e-3  # where the points only say where to sample or to integrate
 
-_TOLERANCE, _COSTLY_TOLERANCE = 1e-10, 1e-4
-_PAST_A_JUMP = 1 + 1e-9  # ten times the tolerance
-ROUGH_TOLERANCE = 1e-3  # enough where the points only say where to sample or to integrate
+_PAST_A_JUMP = 1 + 10 * _TOLERANCE
 
 
 class DesignPoints(NamedTuple):
@@ -53,58 +65,6 @@ def find_design_points(
     return DesignPoints(search.outcome == "found", search.points, search.calls)
 
 
-class Paraboloid(NamedTuple):
-    """The second derivatives of the Lagrangian's constraint terms, along the active surfaces at a design point."""
-
-    tangents: Array  # orthonormal rows
-    hessian: Array  # in those coordinates
-
-
-class LinearizedPoint:
-    """A design point of some literals together with the observed equalities, whose rows come first.
-
-    `betas` and `alphas` are the literals' planes within the equalities' own, and `log_weight` the density there.
-    """
-
-    def __init__(self, machine: Machine, literals: Literals, slots: Any, signs: Array, u: Array, rows: Array) -> None:
-        self.machine, self.literals, self.slots, self.signs, self.u, self.rows = (
-            machine,
-            literals,
-            slots,
-            signs,
-            u,
-            rows,
-        )
-        self.equalities = count = len(rows) - len(literals)
-        self.betas: Array = rows[count:, BETA]
-        self.alphas: Array = rows[count:, ALPHA : ALPHA + len(u)]
-        self.log_weight = 0.0
-        self.foot: Array | None = None
-        self.curvatures: Array | None = None
-        self.paraboloid: Paraboloid | None = None  # kept where it changes the probability much
-        self.is_corrected = False
-        if count:
-            self._condition(rows[:count])
-
-    def _condition(self, rows: Array) -> None:
-        basis, triangle = np.linalg.qr(rows[:, ALPHA : ALPHA + len(self.u)].T)
-        coordinates = np.linalg.solve(triangle.T, -rows[:, BETA])
-        self.foot = basis @ coordinates
-        volume = np.sum(np.log(np.abs(np.diag(triangle)) * rows[:, LENGTH] * math.sqrt(2 * math.pi)))
-        self.log_weight = float(-coordinates @ coordinates / 2 - volume)
-        betas, alphas = self.betas + self.alphas @ self.foot, self.alphas - self.alphas @ basis @ basis.T
-        lengths = np.linalg.norm(alphas, axis=1)
-        free = lengths > 1e-7
-        lengths[~free] = 1
-        self.betas = np.where(free, betas / lengths, np.where(betas > 1e-9, np.inf, -np.inf))
-        self.alphas = alphas / lengths[:, None]
-
-    @property
-    def distance(self) -> float:
-        """From the origin; negative where a lone limit state fails there."""
-        return float(self.rows[0, BETA]) if len(self.rows) == 1 and self.literals else math.sqrt(self.u @ self.u)
-
-
 class Unreached(ConvergenceError):
     """No start led to a point of the set."""
 
@@ -116,24 +76,59 @@ class Undefined(ValueError):
 class DesignPointSearch:
     """Searches for the design points of a model at some values of its parameters, and remembers them.
 
-    `starts` holds points from a search nearby, and is brought up to date.
+    With `explores`, each search goes on from its first point to look for others. `starts` holds points from a search
+    nearby, and is brought up to date. `doubts` gathers what the user should be warned of.
     """
 
     def __init__(
-        self,
-        branching: Branching,
-        values: Array,
-        explores: bool,
-        correction: Correction | None,
-        starts: dict[Any, Array],
+        self, branching: Branching, values: Array, explores: bool, correction: Correction | None, starts: Starts
     ) -> None:
-        self.branching, self.values, self.explores, self.correction = branching, values, explores, correction
+        self.branching = branching
+        self.values = values
+        self.explores = explores
+        self.correction = correction
         self.machine = branching.program.machine(values)
         self.is_costly = branching.program.is_costly
         self.calls = 0
         self.doubts: list[str] = []
         self._starts = starts
         self._found: dict[tuple[Literals, bool], list[LinearizedPoint] | Exception] = {}
+
+    def sites(self, literals: Literals, observed: bool = False) -> list[LinearizedPoint]:
+        """The design points of a cut set of branches, the nearest first; within the equalities if `observed`."""
+        key = literals, observed
+        if key not in self._found:
+            try:
+                points = self._search(self.machine, literals, observed, self._starts.get(key), self.explores)
+            except (ConvergenceError, Undefined) as error:
+                self._found[key] = error
+            else:
+                self._found[key] = points
+                self._starts[key] = points[0].u
+        found = self._found[key]
+        if isinstance(found, Exception):
+            raise found
+        return found
+
+    def corrected(self, points: Sequence[LinearizedPoint]) -> Sequence[LinearizedPoint]:
+        """The same points, after any second-order correction."""
+        for point in points:
+            if self.correction is not None and not point.is_corrected:
+                self.correction(point)
+                point.is_corrected = True
+        return points
+
+    def moved(self, point: LinearizedPoint, position: int, step: float) -> LinearizedPoint | None:
+        """The same design point after a small change of one parameter; None if that leaves the model's domain."""
+        values = self.values.copy()
+        values[position] += step
+        machine = self.branching.program.machine(values)
+        try:
+            found = self._search(machine, point.literals, point.equalities > 0, point.u, explores=False)
+        except (ConvergenceError, Undefined):
+            return None
+        nearest = min(found, key=lambda other: float(np.sum((other.u - point.u) ** 2)))
+        return self.corrected([nearest])[0] if point.is_corrected else nearest
 
     def label(self, literals: Literals) -> str:
         return " & ".join("~" * (k < 0) + self.branching.names[abs(k) - 1] for k in literals) or "the observations"
@@ -150,65 +145,29 @@ class DesignPointSearch:
         equalities = branching.equality_slots.tolist() if observed else []
         slots = np.array(equalities + [branching.slots[abs(k) - 1] for k in literals], dtype=np.int32)
         signs = np.array([1.0] * len(equalities) + [1.0 if k > 0 else -1.0 for k in literals])
-        count, tolerance = len(slots), _COSTLY_TOLERANCE if self.is_costly else _TOLERANCE
-        outcome, points, rows, calls, is_incomplete = machine.search(
-            slots, signs, count - len(literals), start, tolerance, self.is_costly, explores
-        )
-        self.calls += calls
-        if outcome != "found":
-            raise self._failure(outcome, self.label(literals), branching.program.point(machine, points[0]))
-        if is_incomplete and explores:
+        tolerance = _COSTLY_TOLERANCE if self.is_costly else _TOLERANCE
+        found = machine.search(slots, signs, len(equalities), start, tolerance, self.is_costly, explores)
+        self.calls += found.calls
+        if found.outcome != "found":
+            raise self._failure(found, self.label(literals), machine)
+        if found.is_incomplete and explores:
             self.doubts.append(
                 f"the design points of {self.label(literals)} are many or not isolated, so the result may be far out; "
                 "use probability()"
             )
+        constraints = Constraints(literals, slots, signs)
+        count = len(slots)
         return [
-            LinearizedPoint(machine, literals, slots, signs, points[k], rows[k * count : (k + 1) * count])
-            for k in range(len(points))
+            LinearizedPoint(machine, constraints, found.points[k], found.planes[k * count : (k + 1) * count])
+            for k in range(len(found.points))
         ]
 
-    @staticmethod
-    def _failure(outcome: str, label: str, last: Any) -> Exception:
-        if outcome == "undefined":
+    def _failure(self, found: SearchResult, label: str, machine: Machine) -> Exception:
+        last = self.branching.program.point(machine, found.points[0])
+        if found.outcome == "undefined":
             return Undefined(f"the limit state of {label} is NaN at the medians, {last}; check its domain")
-        if outcome == "unreached":
+        if found.outcome == "unreached":
             return Unreached(
                 f"there is no design point for {label}: no start led to its limit state. Use probability()", last
             )
         return ConvergenceError(f"the search for the design point of {label} did not converge; use probability()", last)
-
-    def sites(self, literals: Literals, observed: bool = False) -> list[LinearizedPoint]:
-        """The nearest first."""
-        key = literals, observed
-        if key not in self._found:
-            try:
-                sites = self._found[key] = self._search(
-                    self.machine, literals, observed, self._starts.get(key), self.explores
-                )
-                self._starts[key] = sites[0].u
-            except (ConvergenceError, Undefined) as error:
-                self._found[key] = error
-        found = self._found[key]
-        if isinstance(found, Exception):
-            raise found
-        return found
-
-    def corrected(self, sites: Sequence[LinearizedPoint]) -> Sequence[LinearizedPoint]:
-        for site in sites:
-            if self.correction is not None and not site.is_corrected:
-                self.correction(site)
-                site.is_corrected = True
-        return sites
-
-    def moved(self, site: LinearizedPoint, position: int, step: float) -> LinearizedPoint | None:
-        """The same design point after a small change of one parameter; None if that leaves the model's domain."""
-        values = self.values.copy()
-        values[position] += step
-        try:
-            found = self._search(
-                self.branching.program.machine(values), site.literals, site.equalities > 0, site.u, False
-            )
-        except (ConvergenceError, Undefined):
-            return None
-        nearest = min(found, key=lambda other: float(np.sum((other.u - site.u) ** 2)))
-        return self.corrected([nearest])[0] if site.is_corrected else nearest
