@@ -92,8 +92,9 @@ INLINE void strand_sums(const rki_waves *waves, const double *coefficients, cons
     for (size_t row = 0; row < waves->rows; row++) {
         vcomplex sums[STRANDS];
         UNROLLED for (int s = 0; s < STRANDS; s++) sums[s] = (vcomplex){ZERO, ZERO};
+        /* The inner loop is not marked UNROLLED: GCC 12 would unroll the outer one 64 times as well. */
         for (size_t wave = (row + 1) * waves->length; wave-- > row * waves->length;)
-            UNROLLED for (int s = 0; s < STRANDS; s++) {
+            for (int s = 0; s < STRANDS; s++) {
                 vdouble re = splat(coefficients[2 * wave]), im = splat(coefficients[2 * wave + 1]);
                 if (modulated) {
                     vdouble size =
