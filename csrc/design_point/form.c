@@ -5,7 +5,7 @@
 #include <string.h>
 
 #include "../dispatch.h"
-#include "../multinormal/methods.h"
+#include "../multinormal/unions.h"
 #include "callback.h"
 #include "search.h"
 

@@ -1,17 +1,23 @@
 /* Entry points of the multinormal integrals, and their checks of the input. */
-#include "methods.h"
+#include "api.h"
 
-#define ROUNDING 1e-12
+#include "box.h"
+#include "gradient.h"
+#include "unions.h"
+
+#define ROUNDING 1e-12 /* allowed in each correlation, and so n times that in an eigenvalue */
 
 static bool is_covariance(rk_workspace *workspace, size_t n, const double *cov) {
-    double *corr = NEW(workspace, double, n * n), *scales = NEW(workspace, double, n);
+    double *corr = NEW(workspace, double, n * n);
+    double *scales = NEW(workspace, double, n);
     for (size_t i = 0; i < n; i++) {
         double variance = cov[i * n + i];
         if (!(variance >= 0 && variance < INFINITY)) return false;
         scales[i] = variance > 0 ? 1 / sqrt(variance) : 0;
         corr[i * n + i] = 1 + ROUNDING * (double)n;
         for (size_t j = 0; j < i; j++) {
-            double below = cov[i * n + j], above = cov[j * n + i];
+            double below = cov[i * n + j];
+            double above = cov[j * n + i];
             if ((scales[i] == 0 || scales[j] == 0) && (below != 0 || above != 0)) return false;
             if (!(fabs(below - above) * scales[i] * scales[j] <= ROUNDING)) return false;
             corr[j * n + i] = below * scales[i] * scales[j];
@@ -25,36 +31,40 @@ rk_status rki_check_covariance(rk_workspace *workspace, size_t n, const double *
     return is_covariance(workspace, n, cov) ? RK_OK : RK_INVALID;
 }
 
-static void solve(rk_workspace *workspace, const rk_mvn_problem *problem, const rk_mvn_options *options, bool some,
+static void solve(rk_workspace *workspace, const rk_mvn_problem *problem, const rk_mvn_options *options, bool is_union,
                   rk_mvn_result *result, const rk_mvn_gradient *gradient) {
     rki_mark mark = workspace->top;
     rki_margins margins = rki_standard_margins(workspace, problem);
-    rki_estimate estimate =
-        (some ? rki_some_event : rki_all_events)(workspace, &margins, &(rki_goal){*options, -INFINITY});
-    *result = (rk_mvn_result){estimate.log_p, estimate.error, estimate.method};
+    rki_goal goal = {*options, -INFINITY};
+    rki_estimate estimate = (is_union ? rki_some_event : rki_all_events)(workspace, &margins, &goal);
     workspace->top = mark;
-    if (gradient) rki_mvn_differentiate(workspace, problem, options, some, estimate.log_p, gradient);
+    result->log_p = estimate.log_p;
+    result->error = is_approximation(options->method) ? NAN : estimate.error;
+    result->method = options->method == RK_MVN_AUTO ? estimate.method : options->method;
+    if (gradient) rki_mvn_differentiate(workspace, problem, options, is_union, estimate.log_p, gradient);
 }
 
-static bool is_too_large(size_t n, bool some, bool gradient) {
-    return n > (gradient ? RK_MVN_MAX_GRADIENT_SIZE : some ? RK_MVN_MAX_UNION_SIZE : RK_MVN_MAX_SIZE);
+static bool is_too_large(size_t n, bool is_union, bool has_gradient) {
+    if (has_gradient) return n > RK_MVN_MAX_GRADIENT_SIZE;
+    return n > (is_union ? RK_MVN_MAX_UNION_SIZE : RK_MVN_MAX_SIZE);
 }
 
-rk_status rki_mvn(rk_workspace *workspace, const rk_mvn_problem *problem, const rk_mvn_options *options, bool some,
+rk_status rki_mvn(rk_workspace *workspace, const rk_mvn_problem *problem, const rk_mvn_options *options, bool is_union,
                   rk_mvn_result *result, const rk_mvn_gradient *gradient) {
-    if (is_too_large(problem->n, some, gradient)) return RK_TOO_LARGE;
+    if (is_too_large(problem->n, is_union, gradient)) return RK_TOO_LARGE;
     ENTER(workspace);
-    solve(workspace, problem, options, some, result, gradient);
+    solve(workspace, problem, options, is_union, result, gradient);
     return RK_OK;
 }
 
 static rk_status checked_mvn(rk_workspace *workspace, const rk_mvn_problem *problem, const rk_mvn_options *options,
-                             bool some, rk_mvn_result *result, const rk_mvn_gradient *gradient) {
-    if (!options) options = &DEFAULT_MVN_OPTIONS;
+                             bool is_union, rk_mvn_result *result, const rk_mvn_gradient *gradient) {
+    rk_mvn_options defaults = DEFAULT_MVN_OPTIONS;
+    if (!options) options = &defaults;
     if (result) *result = (rk_mvn_result){NAN, NAN, options->method};
     if (!workspace || !problem || !result || !problem->upper || !problem->cov) return RK_INVALID;
     if (gradient && !(gradient->lower && gradient->upper && gradient->cov)) return RK_INVALID;
-    if (is_too_large(problem->n, some, gradient)) return RK_TOO_LARGE;
+    if (is_too_large(problem->n, is_union, gradient)) return RK_TOO_LARGE;
     if ((unsigned)options->method > RK_MVN_QMC || !(options->rtol > 0 && options->rtol < 1 && options->budget > 0))
         return RK_INVALID;
     for (size_t i = 0; i < problem->n; i++) {
@@ -62,7 +72,7 @@ static rk_status checked_mvn(rk_workspace *workspace, const rk_mvn_problem *prob
         if (problem->mean && !isfinite(problem->mean[i])) return RK_INVALID;
     }
     rk_status status = rki_check_covariance(workspace, problem->n, problem->cov);
-    if (!status) status = rki_mvn(workspace, problem, options, some, result, gradient);
+    if (!status) status = rki_mvn(workspace, problem, options, is_union, result, gradient);
     if (status) result->log_p = result->error = NAN;
     return status;
 }

@@ -1,49 +1,62 @@
-/* A system given by its cuts, with derivatives. Moving plane k changes P by the mass of the face on which margin k
- * decides the outcome, and turning it changes P by that face's first moment. */
+/* A system of planes given by its cuts, with derivatives. Moving plane k changes P by the mass of the face on which
+ * margin k decides the outcome, the conditional form of Birnbaum's importance:
+ *
+ *     dP/dc_k = phi(c_k) P(a cut with event k holds, and none without it | Z_k = c_k),
+ *
+ * less the same for the cuts with its negation. Turning the plane changes P by that face's first moment. */
 #include <string.h>
 
-#include "methods.h"
+#include "api.h"
+#include "box.h"
+#include "gradient.h"
 
 #define FACE_TOLERANCE 3 /* times rtol: there are n faces, and they steer rather than certify */
+#define SMALL_SYSTEM_RTOL 1e-5 /* a system whose probability is exact is cheap to differentiate closely */
 
-static int32_t literal_in(const rki_cuts *cuts, size_t cut, int32_t margin) {
+/* The cut's literal of the margin, or 0. */
+static int32_t literal_in(const rki_cuts *cuts, size_t cut, size_t margin) {
     for (size_t k = cuts->starts[cut]; k < cuts->starts[cut + 1]; k++)
-        if (cuts->literals[k] == margin + 1 || cuts->literals[k] == -margin - 1) return cuts->literals[k];
+        if (margin_of(cuts->literals[k]) == margin) return cuts->literals[k];
     return 0;
 }
 
-/* The cuts without the margin, whose number goes to `barred`, and then those with `literal`. */
-static rki_cuts deciding_cuts(rk_workspace *workspace, const rki_cuts *cuts, int32_t margin, int32_t literal,
-                              size_t *barred) {
-    size_t count = 0, *starts = NEW_ZEROS(workspace, size_t, cuts->count + 1);
-    int32_t *literals = NEW(workspace, int32_t, cuts->starts[cuts->count]);
-    for (int pass = 0; pass < 2; pass++) {
-        *barred = count;
-        for (size_t cut = 0; cut < cuts->count; cut++) {
-            if (literal_in(cuts, cut, margin) != (pass ? literal : 0)) continue;
-            size_t size = cuts->starts[cut + 1] - cuts->starts[cut];
-            memcpy(literals + starts[count], cuts->literals + cuts->starts[cut], size * sizeof *literals);
-            starts[count + 1] = starts[count] + size;
-            count++;
-        }
+typedef struct {
+    size_t count, *starts;
+    int32_t *literals;
+} cut_list;
+
+/* Appends the cuts whose literal of the margin is `literal`. */
+static void append_cuts(cut_list *list, const rki_cuts *cuts, size_t margin, int32_t literal) {
+    for (size_t cut = 0; cut < cuts->count; cut++) {
+        if (literal_in(cuts, cut, margin) != literal) continue;
+        size_t size = cuts->starts[cut + 1] - cuts->starts[cut];
+        size_t start = list->starts[list->count];
+        memcpy(list->literals + start, cuts->literals + cuts->starts[cut], size * sizeof *list->literals);
+        list->starts[++list->count] = start + size;
     }
-    return (rki_cuts){count, starts, literals};
 }
 
 static void differentiate_plane(rk_workspace *workspace, const rki_margins *margins, const rki_cuts *cuts,
                                 rki_goal goal, double log_p, size_t k, double *slope, double *turn) {
     size_t n = margins->n;
-    double log_density = LOG_DENSITY(margins->ranges[k].upper), *pull = NEW(workspace, double, n);
-    goal.log_scale = log(0.1) + log_p - log_density;
-    if (is_impossible(margins->ranges[k]) || goal.log_scale > 40) return;
+    double log_density = LOG_DENSITY(margins->ranges[k].upper);
+    goal.log_scale = log(SMALL_DERIVATIVE) + log_p - log_density;
+    if (is_impossible(margins->ranges[k]) || goal.log_scale > NEGLIGIBLE_FACE) return;
     rki_margins face = rki_condition(workspace, margins, k, true);
+    double *pull = NEW(workspace, double, n);
+    cut_list list = {.starts = NEW_ZEROS(workspace, size_t, cuts->count + 1)};
+    list.literals = NEW(workspace, int32_t, cuts->starts[cuts->count]);
+    append_cuts(&list, cuts, k, 0);
+    size_t barred = list.count;
+
     for (int32_t sign = 1; sign >= -1; sign -= 2) {
-        size_t barred;
-        rki_cuts deciding = deciding_cuts(workspace, cuts, (int32_t)k, sign * ((int32_t)k + 1), &barred);
-        if (deciding.count == barred) continue;
+        list.count = barred;
+        append_cuts(&list, cuts, k, sign * literal_of(k));
+        if (list.count == barred) continue;
         face.ranges[k] = sign > 0 ? CERTAIN : IMPOSSIBLE;
-        double mass =
-            sign * exp(log_density + rki_cut_union(workspace, &face, &deciding, barred, &goal, pull).log_p - log_p);
+        rki_cuts deciding = {list.count, list.starts, list.literals};
+        rki_estimate decisive = rki_cut_union(workspace, &face, &deciding, barred, &goal, pull);
+        double mass = sign * exp(log_density + decisive.log_p - log_p);
         *slope += mass;
         for (size_t l = 0; l < n; l++) {
             double rho = margins->corr[k * n + l];
@@ -61,8 +74,7 @@ static void solve(rk_workspace *workspace, const rk_mvn_problem *problem, const 
     if (!slopes) return;
     memset(slopes, 0, n * sizeof *slopes);
     memset(turns, 0, n * n * sizeof *turns);
-    /* Small systems are cheap enough to differentiate to the digits that their exact probability has. */
-    goal.options.rtol = lesser(FACE_TOLERANCE * options->rtol, n <= 3 ? 1e-5 : 1);
+    goal.options.rtol = lesser(FACE_TOLERANCE * options->rtol, n <= MAX_EXACT_SIZE ? SMALL_SYSTEM_RTOL : 1);
     goal.options.budget /= (double)n;
     for (size_t k = 0; k < n && estimate->log_p > -INFINITY; k++) {
         rki_mark mark = workspace->top;

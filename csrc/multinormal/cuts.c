@@ -1,138 +1,190 @@
-/* A union of cuts as the disjoint terms P(cut i and no earlier cut), the likeliest cut first. An earlier cut that
- * lacks just one event limits that margin, so the terms of a series system are plain boxes. */
-#include <stdlib.h>
+/* A union of cuts C_i as a sum of disjoint terms, the likeliest cut first:
+ *
+ *     P(some C_i) = sum_i P(C_i and no earlier C_j).
+ *
+ * All terms are positive, so the sum is as accurate as they are. An earlier cut that lacks just one event limits that
+ * margin, so the terms of a series system are plain boxes. The other earlier cuts are barred: the sampler gives no
+ * weight to a point in them. */
+#include "cuts.h"
+
 #include <string.h>
 
+#include "approximations.h"
+#include "box.h"
+#include "rectangles.h"
 #include "term.h"
+
+/* Limits that could take next to nothing from a term are dropped, up to this share of rtol for the whole sum. An
+ * approximation must stay smooth, and a small system exact, so they drop only what is lost in rounding. */
+#define SCREENED_SHARE 0.2
+#define SCREENED_ROUNDING 1e-14
+
+#define RULED_OUT (-1)
 
 typedef struct {
     size_t cut;
     double log_p;
-} ranking;
+} ranked_cut;
 
-/* The scratch arrays have one entry a margin, or a literal. */
 typedef struct {
     rk_workspace *workspace;
     const rki_margins *margins;
     const rki_cuts *cuts;
-    const ranking *order;
-    double log_negligible, log_bias;
-    int8_t *known; /* 1 or -1 where the term fixes the event or its negation */
-    size_t *rows, *positions, *starts;
-    rki_range *ranges, *twins;
+    ranked_cut *order;
+    double log_negligible; /* a limit that takes less is dropped */
+    double log_bias;       /* all that the dropped ones could take */
+
+    /* The term under construction. */
+    int8_t *known; /* for each margin: 1 or -1 where the term fixes its event or the negation, else 0 */
+    size_t count, *rows;
+    rki_range *ranges;
+    size_t barred, *starts;
     int32_t *literals;
-    double *rho, *log_pairs;
 } builder;
 
-static size_t margin_of(int32_t literal) { return (size_t)abs(literal) - 1; }
-static int8_t sign_of(int32_t literal) { return literal > 0 ? 1 : -1; }
+static builder new_builder(rk_workspace *workspace, const rki_margins *margins, const rki_cuts *cuts) {
+    builder b = {.workspace = workspace, .margins = margins, .cuts = cuts, .log_bias = -INFINITY};
+    b.order = NEW(workspace, ranked_cut, cuts->count);
+    b.known = NEW(workspace, int8_t, margins->n);
+    b.rows = NEW(workspace, size_t, margins->n);
+    b.ranges = NEW(workspace, rki_range, margins->n);
+    b.starts = NEW_ZEROS(workspace, size_t, cuts->count + 1);
+    b.literals = NEW(workspace, int32_t, cuts->starts[cuts->count]);
+    return b;
+}
 
-static rki_range range_of(const builder *b, int32_t literal) {
-    rki_range event = b->margins->ranges[margin_of(literal)];
+static rki_range event_of(const builder *b, int32_t literal) { return b->margins->ranges[margin_of(literal)]; }
+
+static void add_row(builder *b, size_t margin, rki_range range) {
+    b->rows[b->count] = margin;
+    b->ranges[b->count] = range;
+    b->count++;
+}
+
+static void require(builder *b, int32_t literal) {
+    rki_range event = event_of(b, literal);
     if (literal < 0 && is_two_sided(event)) rki_fail(b->workspace, RK_UNSUPPORTED);
-    return literal > 0 ? event : complement(event);
+    add_row(b, margin_of(literal), literal > 0 ? event : complement(event));
+    b->known[margin_of(literal)] = sign_of(literal);
+}
+
+/* Writes the literals of a cut that the term leaves open, and returns how many, or RULED_OUT. */
+static long open_literals(const builder *b, size_t cut, int32_t *open) {
+    long count = 0;
+    for (size_t k = b->cuts->starts[cut]; k < b->cuts->starts[cut + 1]; k++) {
+        int32_t literal = b->cuts->literals[k];
+        int8_t known = b->known[margin_of(literal)];
+        if (!known && is_certain(event_of(b, literal))) known = 1;
+        if (!known && is_impossible(event_of(b, literal))) known = -1;
+        if (known == -sign_of(literal)) return RULED_OUT;
+        if (!known) open[count++] = literal;
+    }
+    return count;
+}
+
+/* Starts a term that is the cut's box. False if the cut cannot hold. */
+static bool start_term(builder *b, size_t cut) {
+    memset(b->known, 0, b->margins->n);
+    b->count = 0;
+    long open = open_literals(b, cut, b->literals);
+    for (long k = 0; k < open; k++) require(b, b->literals[k]);
+    return open != RULED_OUT;
+}
+
+/* Excludes the cuts before `place` that lack one event with one limit. False if one of them is sure to hold. */
+static bool exclude_by_limits(builder *b, size_t place) {
+    for (size_t earlier = 0; earlier < place; earlier++) {
+        long open = open_literals(b, b->order[earlier].cut, b->literals);
+        if (open == 0) return false;
+        if (open == 1 && !is_two_sided(event_of(b, b->literals[0]))) require(b, -b->literals[0]);
+    }
+    return true;
+}
+
+/* Drops negligible limits after the first `own`. One can take no more than P(the first row holds and it does not). */
+static void screen_limits(builder *b, size_t own) {
+    if (b->log_negligible == -INFINITY || b->count == own) return;
+    rki_mark mark = b->workspace->top;
+    size_t others = b->count - own;
+    rki_range *first = NEW(b->workspace, rki_range, others);
+    rki_range *excluded = NEW(b->workspace, rki_range, others);
+    double *rho = NEW(b->workspace, double, others);
+    double *log_taken = NEW(b->workspace, double, others);
+    for (size_t i = 0; i < others; i++) {
+        first[i] = own ? b->ranges[0] : CERTAIN;
+        excluded[i] = complement(b->ranges[own + i]);
+        rho[i] = own ? b->margins->corr[b->rows[0] * b->margins->n + b->rows[own + i]] : 0;
+    }
+    rki_log_rectangles(b->workspace, others, first, excluded, rho, log_taken);
+    b->count = own;
+    for (size_t i = 0; i < others; i++) {
+        if (log_taken[i] > b->log_negligible) add_row(b, b->rows[own + i], b->ranges[own + i]);
+        else b->log_bias = log_add(b->log_bias, log_taken[i]);
+    }
+    b->workspace->top = mark;
+}
+
+/* Lists what is open of the cuts before `place`, over the margins. False if one of them is sure to hold. */
+static bool list_barred(builder *b, size_t place) {
+    b->barred = 0;
+    for (size_t earlier = 0; earlier < place; earlier++) {
+        long open = open_literals(b, b->order[earlier].cut, b->literals + b->starts[b->barred]);
+        if (open == 0) return false;
+        if (open == RULED_OUT) continue;
+        b->starts[b->barred + 1] = b->starts[b->barred] + (size_t)open;
+        b->barred++;
+    }
+    return true;
+}
+
+/* Gives each margin of the barred cuts a row without limits, and rewrites the cuts over the rows. */
+static void add_barred_rows(builder *b) {
+    rki_mark mark = b->workspace->top;
+    int32_t *row_literals = NEW_ZEROS(b->workspace, int32_t, b->margins->n);
+    for (size_t k = 0; k < b->starts[b->barred]; k++) {
+        size_t margin = margin_of(b->literals[k]);
+        if (!row_literals[margin]) {
+            row_literals[margin] = literal_of(b->count);
+            add_row(b, margin, CERTAIN);
+        }
+        b->literals[k] = sign_of(b->literals[k]) * row_literals[margin];
+    }
+    b->workspace->top = mark;
 }
 
 static void *copy_of(rk_workspace *workspace, const void *from, size_t count, size_t size) {
     return memcpy(rki_allocate(workspace, count, size), from, count * size);
 }
 
-static size_t add_row(const builder *b, size_t count, int32_t literal) {
-    b->rows[count] = margin_of(literal);
-    b->ranges[count] = range_of(b, literal);
-    b->known[margin_of(literal)] = sign_of(literal);
-    return count + 1;
+static rki_term export_term(const builder *b, uint64_t stream) {
+    rki_term term = {.count = b->count, .barred.count = b->barred, .stream = stream, .log_unit = -INFINITY};
+    term.rows = copy_of(b->workspace, b->rows, b->count, sizeof *b->rows);
+    term.ranges = copy_of(b->workspace, b->ranges, b->count, sizeof *b->ranges);
+    term.barred.starts = copy_of(b->workspace, b->starts, b->barred + 1, sizeof *b->starts);
+    term.barred.literals = copy_of(b->workspace, b->literals, b->starts[b->barred], sizeof *b->literals);
+    return term;
 }
 
-/* Writes the literals of a cut that the term leaves open, and returns how many; -1 if the term rules the cut out. */
-static long open_literals(const builder *b, size_t cut, int32_t *open) {
-    long count = 0;
-    for (size_t k = b->cuts->starts[cut]; k < b->cuts->starts[cut + 1]; k++) {
-        int32_t literal = b->cuts->literals[k];
-        int8_t known = b->known[margin_of(literal)];
-        rki_range event = b->margins->ranges[margin_of(literal)];
-        if (!known) known = is_certain(event) ? 1 : is_impossible(event) ? -1 : 0;
-        if (known == -sign_of(literal)) return -1;
-        if (!known) open[count++] = literal;
-    }
-    return count;
-}
-
-/* Drops the rows after the cut's own that could take away next to nothing, and books what they could as bias. */
-static size_t screen_rows(builder *b, size_t own, size_t count) {
-    if (b->log_negligible == -INFINITY || count == own) return count;
-    size_t others = count - own, kept = own;
-    rki_range *excluded = b->twins + b->margins->n;
-    for (size_t i = 0; i < others; i++) {
-        b->twins[i] = own ? b->ranges[0] : CERTAIN;
-        excluded[i] = complement(b->ranges[own + i]);
-        b->rho[i] = own ? b->margins->corr[b->rows[0] * b->margins->n + b->rows[own + i]] : 0;
-    }
-    rki_log_rectangles(b->workspace, others, b->twins, excluded, b->rho, b->log_pairs);
-    for (size_t i = 0; i < others; i++) {
-        b->rows[kept] = b->rows[own + i], b->ranges[kept] = b->ranges[own + i];
-        if (b->log_pairs[i] > b->log_negligible) kept++;
-        else b->log_bias = log_add(b->log_bias, b->log_pairs[i]);
-    }
-    return kept;
-}
-
-/* False if the term is empty by logic alone. */
+/* The term of the cut at `place`. False if it is empty by logic alone. */
 static bool build_term(builder *b, size_t place, rki_term *term) {
-    size_t n = b->margins->n, barred = 0;
-    memset(b->known, 0, n);
-    long own = open_literals(b, b->order[place].cut, b->literals);
-    if (own < 0) return false;
-    size_t count = 0;
-    for (long k = 0; k < own; k++) count = add_row(b, count, b->literals[k]);
-    for (size_t earlier = 0; earlier < place; earlier++) {
-        long open = open_literals(b, b->order[earlier].cut, b->literals);
-        if (open == 0) return false;
-        if (open == 1 && !is_two_sided(b->margins->ranges[margin_of(b->literals[0])]))
-            count = add_row(b, count, -b->literals[0]);
-    }
-    count = screen_rows(b, (size_t)own, count);
-
-    for (size_t i = 0; i < n; i++) b->positions[i] = n;
-    for (size_t earlier = 0; earlier < place; earlier++) {
-        int32_t *literals = b->literals + b->starts[barred];
-        long open = open_literals(b, b->order[earlier].cut, literals);
-        if (open == 0) return false;
-        if (open < 0) continue;
-        for (long k = 0; k < open; k++) {
-            size_t margin = margin_of(literals[k]);
-            if (b->positions[margin] == n)
-                b->rows[count] = margin, b->ranges[count] = CERTAIN, b->positions[margin] = count++;
-            literals[k] = sign_of(literals[k]) * (int32_t)(b->positions[margin] + 1);
-        }
-        b->starts[barred + 1] = b->starts[barred] + (size_t)open;
-        barred++;
-    }
-    *term = (rki_term){.count = count, .barred.count = barred, .stream = b->order[place].cut, .log_unit = -INFINITY};
-    term->rows = copy_of(b->workspace, b->rows, count, sizeof *b->rows);
-    term->ranges = copy_of(b->workspace, b->ranges, count, sizeof *b->ranges);
-    term->barred.starts = copy_of(b->workspace, b->starts, barred + 1, sizeof *b->starts);
-    term->barred.literals = copy_of(b->workspace, b->literals, b->starts[barred], sizeof *b->literals);
-    rki_spend(b->workspace, 10.0 * (double)(n + place));
+    if (!start_term(b, b->order[place].cut)) return false;
+    size_t own = b->count;
+    if (!exclude_by_limits(b, place)) return false;
+    screen_limits(b, own);
+    if (!list_barred(b, place)) return false;
+    add_barred_rows(b);
+    *term = export_term(b, b->order[place].cut);
+    rki_spend(b->workspace, 10.0 * (double)(b->margins->n + place));
     return true;
 }
 
-static rki_margins box_of(rk_workspace *workspace, const rki_margins *margins, size_t count, const size_t *rows,
-                          const rki_range *ranges) {
-    rki_margins box = rki_select(workspace, margins, count, rows);
-    memcpy(box.ranges, ranges, count * sizeof *ranges);
-    return box;
-}
-
-/* Settles a term without sampling, if the method allows it. */
+/* Settles a term without sampling, if the method allows it. Only the sampler gives a pull. */
 static void try_directly(rk_workspace *workspace, const rki_margins *margins, const rki_goal *goal, rki_term *term) {
-    rk_mvn_method method = goal->options.method;
-    bool samples = method == RK_MVN_AUTO || method == RK_MVN_QMC;
-    if (term->barred.count && !samples) rki_fail(workspace, RK_UNSUPPORTED);
-    size_t most = term->pull ? 0 : method == RK_MVN_QMC ? 1 : method == RK_MVN_AUTO ? 3 : term->count;
-    if (term->barred.count || term->count > most) return;
+    if (term->barred.count && is_approximation(goal->options.method)) rki_fail(workspace, RK_UNSUPPORTED);
+    size_t largest = term->pull ? 0 : rki_largest_unsampled(goal);
+    if (term->barred.count || term->count > largest) return;
     rki_mark mark = workspace->top;
-    rki_margins box = box_of(workspace, margins, term->count, term->rows, term->ranges);
+    rki_margins box = rki_select_box(workspace, margins, term->count, term->rows, term->ranges);
     rki_estimate estimate = rki_all_events(workspace, &box, goal);
     term->is_exact = true;
     term->log_unit = estimate.log_p;
@@ -140,58 +192,48 @@ static void try_directly(rk_workspace *workspace, const rki_margins *margins, co
     workspace->top = mark;
 }
 
-static int by_probability(const void *left, const void *right) {
-    const ranking *a = left, *b = right;
-    return a->log_p != b->log_p ? (a->log_p < b->log_p ? 1 : -1) : (a->cut > b->cut) - (a->cut < b->cut);
+static int likeliest_first(const void *left, const void *right) {
+    const ranked_cut *a = left;
+    const ranked_cut *b = right;
+    if (a->log_p != b->log_p) return a->log_p < b->log_p ? 1 : -1;
+    return (a->cut > b->cut) - (a->cut < b->cut);
 }
 
-/* Also returns a lower bound of ln P, where one comes free. */
-static double rank_cuts(builder *b, size_t barred, ranking *order) {
+/* Orders the cuts after the barred ones. Any order gives the same sum, so a rough probability serves. Returns a lower
+ * bound of the union's ln P, where one comes free. */
+static double rank_cuts(builder *b, size_t barred) {
+    size_t ranked = b->cuts->count - barred;
     double log_least = -INFINITY;
     for (size_t cut = 0; cut < b->cuts->count; cut++) {
-        order[cut] = (ranking){cut, -INFINITY};
-        if (cut < barred) continue;
-        rki_mark mark = b->workspace->top;
-        memset(b->known, 0, b->margins->n);
-        long size = open_literals(b, cut, b->literals);
-        size_t count = 0;
-        for (long k = 0; k < size; k++) count = add_row(b, count, b->literals[k]);
-        if (size == 1) {
-            order[cut].log_p = rki_log_mass(b->ranges[0]);
-            if (!barred) log_least = greater(log_least, order[cut].log_p);
-        } else if (size >= 0 && b->cuts->count - barred > 1) {
-            rki_margins box = box_of(b->workspace, b->margins, count, b->rows, b->ranges);
-            order[cut].log_p = rki_equivalent_planes(b->workspace, &box);
+        b->order[cut] = (ranked_cut){cut, -INFINITY};
+        if (cut < barred || !start_term(b, cut)) continue;
+        if (b->count == 1) {
+            b->order[cut].log_p = rki_log_mass(b->ranges[0]);
+            if (!barred) log_least = greater(log_least, b->order[cut].log_p);
+        } else if (ranked > 1) {
+            rki_mark mark = b->workspace->top;
+            rki_margins box = rki_select_box(b->workspace, b->margins, b->count, b->rows, b->ranges);
+            b->order[cut].log_p = rki_hohenbichler_rackwitz(b->workspace, &box);
+            b->workspace->top = mark;
         }
-        b->workspace->top = mark;
     }
-    qsort(order + barred, b->cuts->count - barred, sizeof *order, by_probability);
+    qsort(b->order + barred, ranked, sizeof *b->order, likeliest_first);
     return log_least;
 }
 
 rki_estimate rki_cut_union(rk_workspace *workspace, const rki_margins *margins, const rki_cuts *cuts, size_t barred,
                            const rki_goal *goal, double *pull) {
     rki_mark mark = workspace->top;
-    size_t n = margins->n, count = 0;
-    ranking *order = NEW(workspace, ranking, cuts->count);
-    builder b = {.workspace = workspace, .margins = margins, .cuts = cuts, .order = order, .log_bias = -INFINITY};
-    b.known = NEW(workspace, int8_t, n);
-    b.rows = NEW(workspace, size_t, n);
-    b.positions = NEW(workspace, size_t, n);
-    b.starts = NEW_ZEROS(workspace, size_t, cuts->count + 1);
-    b.ranges = NEW(workspace, rki_range, n);
-    b.twins = NEW(workspace, rki_range, 2 * n);
-    b.literals = NEW(workspace, int32_t, cuts->starts[cuts->count]);
-    b.rho = NEW(workspace, double, n);
-    b.log_pairs = NEW(workspace, double, n);
-    rki_term *terms = NEW(workspace, rki_term, cuts->count - barred);
+    builder b = new_builder(workspace, margins, cuts);
+    double log_scale = greater(rank_cuts(&b, barred), goal->log_scale);
 
-    rk_mvn_method method = goal->options.method;
-    bool approximates = method == RK_MVN_HR || method == RK_MVN_EP;
-    /* An approximation must stay smooth, and three margins exact, so they drop only what is lost in rounding. */
-    double share = approximates || n <= 3 ? 1e-14 : 0.2 * goal->options.rtol;
-    b.log_negligible = greater(rank_cuts(&b, barred, order), goal->log_scale);
-    b.log_negligible += log(share / (double)((cuts->count - barred) * cuts->count + 1));
+    bool keeps_all = is_approximation(goal->options.method) || margins->n <= MAX_EXACT_SIZE;
+    double share = keeps_all ? SCREENED_ROUNDING : SCREENED_SHARE * goal->options.rtol;
+    size_t most_limits = (cuts->count - barred) * cuts->count + 1;
+    b.log_negligible = log_scale + log(share / (double)most_limits);
+
+    rki_term *terms = NEW(workspace, rki_term, cuts->count - barred);
+    size_t count = 0;
     for (size_t place = barred; place < cuts->count; place++) {
         rki_term *term = terms + count;
         if (!build_term(&b, place, term)) continue;

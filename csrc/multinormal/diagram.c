@@ -1,8 +1,15 @@
+/* Shannon's decomposition on a binary decision diagram: for independent events, a node's probability is
+ *
+ *     h(node) = p h(high) + (1 - p) h(low),
+ *
+ * with p that of its margin's event. vector/diagram.h has that pass; this file has its derivatives. */
 #include "diagram.h"
 
 #include <string.h>
 
 #include "../dispatch.h"
+
+#define MAX_SCORE 1e100 /* a score overflows only at a node that is never visited, and 0 times it must be 0 */
 
 #define EACH_POINT for (size_t i = 0; i < PANEL_NODES; i++)
 #define ROW(array, index) ((array) + (size_t)(index) * PANEL_NODES)
@@ -49,16 +56,30 @@ typedef struct {
     double *marked;                /* E(S_k; visit) for one k */
 } chain;
 
+static chain new_chain(rk_workspace *workspace, size_t size) {
+    chain c;
+    for (int high = 0; high < 2; high++) {
+        c.shares[high] = new_rows(workspace, size);
+        c.scores[high] = new_rows(workspace, size);
+    }
+    c.flow = new_rows(workspace, size);
+    c.marked = new_rows(workspace, size);
+    return c;
+}
+
 static void build_chain(const rki_conditioned *system, const rki_panel_state *state, const chain *c) {
     const rki_diagram *diagram = system->diagram;
-    for (size_t k = 2; k < diagram->size; k++) {
+    for (size_t k = FIRST_NODE; k < diagram->size; k++) {
         rki_node node = diagram->nodes[k];
-        double spread = system->spreads[node.margin], limit = system->ranges[node.margin].upper;
+        double spread = system->spreads[node.margin];
+        double limit = system->ranges[node.margin].upper;
         double log_spread = log(spread);
         for (int high = 0; high < 2; high++) {
             const double *branch = ROW(high ? state->log_holds : state->log_fails, node.margin);
-            const double *child = ROW(state->log_nodes, high ? node.high : node.low), *own = ROW(state->log_nodes, k);
-            double *share = ROW(c->shares[high], k), *score = ROW(c->scores[high], k);
+            const double *child = ROW(state->log_nodes, high ? node.high : node.low);
+            const double *own = ROW(state->log_nodes, k);
+            double *share = ROW(c->shares[high], k);
+            double *score = ROW(c->scores[high], k);
             EACH_POINT {
                 double rest = own[i] == -INFINITY ? own[i] : child[i] - own[i];
                 share[i] = lesser(branch[i] + rest, 0);
@@ -66,17 +87,16 @@ static void build_chain(const rki_conditioned *system, const rki_panel_state *st
             }
             rki_kernels->exp(PANEL_NODES, share, share);
             rki_kernels->exp(PANEL_NODES, score, score);
-            /* A score overflows only at a node that is never visited. */
-            EACH_POINT score[i] = (high ? 1 : -1) * lesser(score[i], 1e100);
+            EACH_POINT score[i] = (high ? 1 : -1) * lesser(score[i], MAX_SCORE);
         }
     }
 }
 
 /* Carries `mass` from node `top` down, and adds what it scores at each margin to that margin's row of `sums`.
  * At the nodes of margin `source` it takes up the flow times the scores. */
-static void descend(const rki_diagram *diagram, const chain *c, size_t top, int32_t source, double *mass,
-                    double *sums) {
-    for (size_t k = top; k >= 2; k--) {
+static void carry_down(const rki_diagram *diagram, const chain *c, size_t top, int32_t source, double *mass,
+                       double *sums) {
+    for (size_t k = top; k >= FIRST_NODE; k--) {
         rki_node node = diagram->nodes[k];
         bool starts = node.margin == source;
         double here[PANEL_NODES];
@@ -95,7 +115,7 @@ static void add_pairs(rk_workspace *workspace, const rki_conditioned *system, co
     for (size_t k = 0; k < n; k++) {
         memset(c->marked, 0, (tops[k] + 1) * PANEL_NODES * sizeof(double));
         memset(sums, 0, n * PANEL_NODES * sizeof(double));
-        descend(system->diagram, c, tops[k], (int32_t)k, c->marked, sums);
+        carry_down(system->diagram, c, tops[k], (int32_t)k, c->marked, sums);
         for (size_t l = 0; l < n; l++) pairs[k * n + l] += dot(PANEL_NODES, weights, ROW(sums, l));
         rki_spend(workspace, 2.0 * PANEL_NODES * (double)(tops[k] + n));
     }
@@ -103,12 +123,13 @@ static void add_pairs(rk_workspace *workspace, const rki_conditioned *system, co
 
 static void differentiate(rk_workspace *workspace, const rki_conditioned *system, size_t count, const double *centers,
                           const double *weights, double *log_h, double *slopes, double *pairs) {
-    size_t n = system->n, size = system->diagram->size, *tops = NEW_ZEROS(workspace, size_t, n);
+    size_t n = system->n;
+    size_t size = system->diagram->size;
+    size_t *tops = NEW_ZEROS(workspace, size_t, n); /* each margin's highest node */
     rki_panel_state state = rki_new_panel_state(workspace, system);
-    double *rows = new_rows(workspace, 6 * size), *sums = new_rows(workspace, n);
-    chain c = {
-        {rows, ROW(rows, size)}, {ROW(rows, 2 * size), ROW(rows, 3 * size)}, ROW(rows, 4 * size), ROW(rows, 5 * size)};
-    for (size_t k = 2; k < size; k++) tops[system->diagram->nodes[k].margin] = k;
+    double *sums = new_rows(workspace, n);
+    chain c = new_chain(workspace, size);
+    for (size_t k = FIRST_NODE; k < size; k++) tops[system->diagram->nodes[k].margin] = k;
     if (pairs) memset(pairs, 0, n * n * sizeof *pairs);
     for (size_t first = 0; first < count; first += PANEL_NODES) {
         size_t used = load_panel(workspace, system, &state, count, centers, first, log_h);
@@ -116,7 +137,7 @@ static void differentiate(rk_workspace *workspace, const rki_conditioned *system
         memset(c.flow, 0, size * PANEL_NODES * sizeof(double));
         memset(sums, 0, n * PANEL_NODES * sizeof(double));
         EACH_POINT ROW(c.flow, size - 1)[i] = 1;
-        descend(system->diagram, &c, size - 1, -1, c.flow, sums);
+        carry_down(system->diagram, &c, size - 1, -1, c.flow, sums);
         for (size_t k = 0; k < n; k++) memcpy(slopes + k * count + first, ROW(sums, k), used * sizeof *slopes);
         if (!pairs) continue;
         double panel_weights[PANEL_NODES] = {0};

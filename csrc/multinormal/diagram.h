@@ -3,8 +3,10 @@
 
 #include "quadrature.h"
 
-/* Nodes 0 and 1 are false and true. Every other node asks for one margin's event, and follows its children in the
- * list. The last node is the root. */
+enum { FALSE_NODE, TRUE_NODE, FIRST_NODE };
+
+/* Every node from FIRST_NODE on asks for one margin's event, and leads to `high` if it holds. It follows its children in
+ * the list. The last node is the root. */
 typedef struct {
     int32_t margin, low, high;
 } rki_node;

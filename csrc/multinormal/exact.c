@@ -1,56 +1,15 @@
-/* Boxes that need no sampling: up to three margins, or one factor. */
-#include "../dispatch.h"
+/* Two margins are a rectangle, and any number with one factor a single integral (one_factor.c). So are three:
+ *
+ *     P = integral over the least likely range of phi(x) P(the other two in theirs | Z = x) dx. */
+#include "exact.h"
+
 #include "diagram.h"
-#include "methods.h"
+#include "rectangles.h"
 
-#define CHUNK 64
+#define ROUNDING_ERROR 1e-13 /* of Phi and Phi2, times |ln P| */
+#define CORNER_ERROR 1e-10   /* of a rectangle whose corners are subtracted */
 
-static rki_range lower_image(rki_range r, double *rho) {
-    if (r.upper <= -r.lower) return r;
-    *rho = -*rho;
-    return mirrored(r);
-}
-
-static double rectangle_by_quadrature(rk_workspace *workspace, rki_range a, rki_range b, double rho) {
-    if (b.width < a.width) return rectangle_by_quadrature(workspace, b, a, rho);
-    double spread = sqrt((1 - rho) * (1 + rho));
-    return rki_one_factor(workspace, &(rki_conditioned){1, &b, &spread, NULL}, &rho, a, NULL).log_p;
-}
-
-/* The four corners, unless they cancel to fewer than about eleven digits. */
-static double rectangle(rk_workspace *workspace, rki_range a, rki_range b, double rho, double log_top) {
-    if (log_top == -INFINITY || is_impossible(a) || is_impossible(b)) return -INFINITY;
-    if (!is_two_sided(a) && !is_two_sided(b)) return log_top;
-    if (fabs(rho) == 1) {
-        rki_range ranges[2] = {a, b};
-        rki_margins twins = {2, ranges, (double[]){1, rho, rho, 1}};
-        return rki_simplify_box(workspace, &twins) ? rki_log_mass(ranges[0]) : -INFINITY;
-    }
-    double h[3] = {a.lower, a.upper, a.lower}, k[3] = {b.upper, b.lower, b.lower}, corners[3];
-    rki_kernels->bvn_logcdf(3, h, k, (double[]){rho, rho, rho}, corners);
-    double removed = exp(corners[0] - log_top) + exp(corners[1] - log_top) - exp(corners[2] - log_top);
-    return removed < 1 - 1e-3 ? log_top + log1p(-removed) : rectangle_by_quadrature(workspace, a, b, rho);
-}
-
-void rki_log_rectangles(rk_workspace *workspace, size_t count, const rki_range *first, const rki_range *second,
-                        const double *rho, double *out) {
-    for (size_t start = 0; start < count; start += CHUNK) {
-        size_t size = count - start < CHUNK ? count - start : CHUNK;
-        rki_range a[CHUNK], b[CHUNK];
-        double h[CHUNK], k[CHUNK], r[CHUNK];
-        for (size_t i = 0; i < size; i++) {
-            r[i] = rho[start + i];
-            a[i] = lower_image(first[start + i], r + i);
-            b[i] = lower_image(second[start + i], r + i);
-            h[i] = a[i].upper, k[i] = b[i].upper;
-        }
-        rki_kernels->bvn_logcdf(size, h, k, r, out + start);
-        for (size_t i = 0; i < size; i++) out[start + i] = rectangle(workspace, a[i], b[i], r[i], out[start + i]);
-        rki_spend(workspace, 120.0 * (double)size);
-    }
-}
-
-/* Two margins given a third. */
+/* Two margins given a third at x: each is loading x plus spread times a standard normal, and those correlate by rho. */
 typedef struct {
     rki_range ranges[2];
     double loadings[2], spreads[2], rho;
@@ -68,38 +27,63 @@ static void log_pair(rk_workspace *workspace, const void *data, const double *x,
     rki_log_rectangles(workspace, PANEL_NODES, ranges[0], ranges[1], rho, out);
 }
 
+static conditional_pair pair_given(rk_workspace *workspace, const rki_margins *box, size_t outer) {
+    size_t inner[2] = {(outer + 1) % 3, (outer + 2) % 3};
+    conditional_pair pair;
+    for (int j = 0; j < 2; j++) {
+        double loading = box->corr[3 * outer + inner[j]];
+        pair.ranges[j] = box->ranges[inner[j]];
+        pair.loadings[j] = loading;
+        pair.spreads[j] = sqrt((1 - loading) * (1 + loading));
+    }
+    /* The conditional correlation is the same whatever the value that the outer margin is given. */
+    rki_mark mark = workspace->top;
+    rki_margins given = rki_condition(workspace, box, outer, box->ranges[outer].upper < INFINITY);
+    pair.rho = given.corr[3 * inner[0] + inner[1]];
+    workspace->top = mark;
+    return pair;
+}
+
+enum { PAIR_STEPS = 8 };
+
+/* Where the pair's probability changes quickly: at each limit and, near rho = +-1, wherever two limits cross. */
+static void find_steps(const conditional_pair *pair, rki_step *steps) {
+    double limits[2][2]; /* standardised, at x = 0 */
+    double rates[2];     /* at which they fall with x */
+    for (int j = 0; j < 2; j++) {
+        double loading = pair->loadings[j];
+        double spread = pair->spreads[j];
+        *steps++ = (rki_step){pair->ranges[j].lower / loading, spread / fabs(loading)};
+        *steps++ = (rki_step){pair->ranges[j].upper / loading, spread / fabs(loading)};
+        limits[j][0] = pair->ranges[j].lower / spread;
+        limits[j][1] = pair->ranges[j].upper / spread;
+        rates[j] = loading / spread;
+    }
+    double sign = copysign(1, pair->rho);
+    double closing_rate = rates[0] - sign * rates[1];
+    double kink_spread = sqrt(2 * (1 - fabs(pair->rho))) / fabs(closing_rate);
+    for (int first = 0; first < 2; first++)
+        for (int second = 0; second < 2; second++)
+            *steps++ = (rki_step){(limits[0][first] - sign * limits[1][second]) / closing_rate, kink_spread};
+}
+
 static rki_estimate trivariate(rk_workspace *workspace, const rki_margins *box) {
     size_t outer = 0;
     for (size_t i = 1; i < 3; i++)
         if (rki_log_mass(box->ranges[i]) < rki_log_mass(box->ranges[outer])) outer = i;
-    size_t inner[2] = {(outer + 1) % 3, (outer + 2) % 3}, count = 0;
-    conditional_pair pair;
-    rki_step steps[8];
-    double limits[2][2], rates[2];
-    for (int j = 0; j < 2; j++) {
-        double l = pair.loadings[j] = box->corr[3 * outer + inner[j]], s = pair.spreads[j] = sqrt((1 - l) * (1 + l));
-        rki_range range = pair.ranges[j] = box->ranges[inner[j]];
-        steps[count++] = (rki_step){range.lower / l, s / fabs(l)};
-        steps[count++] = (rki_step){range.upper / l, s / fabs(l)};
-        limits[j][0] = range.lower / s, limits[j][1] = range.upper / s, rates[j] = l / s;
-    }
-    /* The conditional correlation is the same whatever the value that the outer margin is given. */
-    rki_mark mark = workspace->top;
-    pair.rho = rki_condition(workspace, box, outer, box->ranges[outer].upper < INFINITY).corr[3 * inner[0] + inner[1]];
-    workspace->top = mark;
-    /* Near rho = +-1 the integrand has a kink wherever two of the conditional limits cross. */
-    double sign = copysign(1, pair.rho), closing = rates[0] - sign * rates[1];
-    double spread = sqrt(2 * (1 - fabs(pair.rho))) / fabs(closing);
-    for (int i = 0; i < 4; i++)
-        steps[count++] = (rki_step){(limits[0][i / 2] - sign * limits[1][i % 2]) / closing, spread};
-    return rki_integrate(workspace, &(rki_integrand){log_pair, &pair, box->ranges[outer], count, steps}, NULL);
+    conditional_pair pair = pair_given(workspace, box, outer);
+    rki_step steps[PAIR_STEPS];
+    find_steps(&pair, steps);
+    rki_integrand integrand = {log_pair, &pair, box->ranges[outer], PAIR_STEPS, steps};
+    return rki_integrate(workspace, &integrand, NULL);
 }
 
 static bool one_factor_box(rk_workspace *workspace, rki_margins *box, rki_estimate *estimate) {
     rki_mark mark = workspace->top;
-    double *loadings = NEW(workspace, double, box->n), *spreads = NEW(workspace, double, box->n);
-    bool found = rki_find_one_factor(box->n, box->corr, loadings, spreads);
-    if (found) {
+    double *loadings = NEW(workspace, double, box->n);
+    double *spreads = NEW(workspace, double, box->n);
+    bool has_factor = rki_find_one_factor(box->n, box->corr, loadings, spreads);
+    if (has_factor) {
         /* A margin that is the factor itself limits the integral instead. */
         rki_range range = CERTAIN;
         for (size_t k = 0; k < box->n && is_certain(range); k++)
@@ -107,25 +91,27 @@ static bool one_factor_box(rk_workspace *workspace, rki_margins *box, rki_estima
                 range = loadings[k] > 0 ? box->ranges[k] : mirrored(box->ranges[k]);
                 box->ranges[k] = CERTAIN;
             }
-        *estimate =
-            rki_one_factor(workspace, &(rki_conditioned){box->n, box->ranges, spreads, NULL}, loadings, range, NULL);
+        rki_conditioned parallel = {.n = box->n, .ranges = box->ranges, .spreads = spreads};
+        *estimate = rki_one_factor(workspace, &parallel, loadings, range, NULL);
     }
     workspace->top = mark;
-    return found;
+    return has_factor;
+}
+
+static rki_estimate up_to_two(rk_workspace *workspace, const rki_margins *box) {
+    if (box->n == 0) return ALWAYS;
+    double log_p;
+    if (box->n == 1) log_p = rki_log_mass(box->ranges[0]);
+    else rki_log_rectangles(workspace, 1, box->ranges, box->ranges + 1, box->corr + 1, &log_p);
+    if (log_p == -INFINITY) return NEVER;
+    bool has_corners = box->n == 2 && (is_two_sided(box->ranges[0]) || is_two_sided(box->ranges[1]));
+    double error = (has_corners ? CORNER_ERROR : 0) + ROUNDING_ERROR * greater(1, -log_p);
+    return (rki_estimate){log_p, error, RK_MVN_EXACT};
 }
 
 bool rki_exact_box(rk_workspace *workspace, rki_margins *box, rki_estimate *estimate) {
-    if (box->n > 2) {
-        if (one_factor_box(workspace, box, estimate)) return true;
-        if (box->n == 3) *estimate = trivariate(workspace, box);
-        return box->n == 3;
-    }
-    *estimate = ALWAYS;
-    if (box->n == 1) estimate->log_p = rki_log_mass(box->ranges[0]);
-    if (box->n == 2) rki_log_rectangles(workspace, 1, box->ranges, box->ranges + 1, box->corr + 1, &estimate->log_p);
-    if (box->n > 0 && estimate->log_p > -INFINITY) {
-        bool corners = box->n == 2 && (is_two_sided(box->ranges[0]) || is_two_sided(box->ranges[1]));
-        estimate->error = (corners ? 1e-10 : 0) + 1e-13 * greater(1, -estimate->log_p);
-    }
-    return true;
+    if (box->n <= 2) *estimate = up_to_two(workspace, box);
+    else if (one_factor_box(workspace, box, estimate)) return true;
+    else if (box->n == 3) *estimate = trivariate(workspace, box);
+    return box->n <= 3;
 }

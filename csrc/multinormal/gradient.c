@@ -1,86 +1,116 @@
-/* Derivatives as integrals over faces: by a limit, the density there times the conditional probability of the rest;
- * by a correlation, the same at the corners of two margins (Plackett 1954). No sampled value is ever differenced. */
-#include <string.h>
+/* For a box with upper limits c, by the reduction formula of Plackett (1954) in the second line,
+ *
+ *     dP/dc_k  = phi(c_k) P(the rest | Z_k = c_k),
+ *     dP/dR_kl = phi2(c_k, c_l; R_kl) P(the rest | Z_k = c_k, Z_l = c_l).
+ *
+ * A lower limit changes the sign. For a union "the rest" is that no other event holds, and the second line changes its
+ * sign. No sampled value is ever differenced. */
+#include "gradient.h"
 
-#include "methods.h"
+#include "box.h"
+#include "unions.h"
+
+typedef enum { LOWER, UPPER } side;
 
 typedef struct {
     rk_workspace *workspace;
-    bool some;
+    bool is_union;
     double log_p;
     rki_goal goal;
-} context;
+} differentiation;
 
-static double limit_of(rki_range range, bool upper) {
-    return is_impossible(range) ? INFINITY : upper ? range.upper : range.lower;
+static double limit_of(rki_range range, side at) {
+    if (is_impossible(range)) return INFINITY;
+    return at == UPPER ? range.upper : range.lower;
 }
 
 /* A union changes only where no other event holds, so its fixed margins are struck out. */
-static rki_margins face_of(const context *c, const rki_margins *margins, size_t k, bool upper) {
-    rki_margins face = rki_condition(c->workspace, margins, k, upper);
-    if (c->some) face.ranges[k] = IMPOSSIBLE;
+static rki_margins face_of(const differentiation *d, const rki_margins *margins, size_t k, side at) {
+    rki_margins face = rki_condition(d->workspace, margins, k, at == UPPER);
+    if (d->is_union) face.ranges[k] = IMPOSSIBLE;
     return face;
 }
 
-/* exp(log_density) P(the rest)/P, which overwrites the face. A value below exp(log_scale) needs no relative accuracy.
- */
-static double face_ratio(const context *c, rki_margins *face, double log_density, double log_scale) {
-    rki_goal goal = c->goal;
-    goal.log_scale = log_scale + c->log_p - log_density;
-    if (goal.log_scale > 40) return 0;
-    rki_estimate rest = (c->some ? rki_no_event : rki_all_events)(c->workspace, face, &goal);
-    return exp(log_density + rest.log_p - c->log_p);
+/* exp(log_density) P(the rest)/P. It overwrites the face. */
+static double face_ratio(differentiation *d, rki_margins *face, double log_density) {
+    rki_goal goal = d->goal;
+    goal.log_scale = log(SMALL_DERIVATIVE) + d->log_p - log_density;
+    if (goal.log_scale > NEGLIGIBLE_FACE) return 0;
+    rki_estimate rest = (d->is_union ? rki_no_event : rki_all_events)(d->workspace, face, &goal);
+    return exp(log_density + rest.log_p - d->log_p);
 }
 
-static void add_corners(const context *c, const rki_margins *margins, const rki_margins *face, size_t k, bool upper,
+/* Adds to row k of d ln P/dR what the corners of this face with the earlier margins give. */
+static void add_corners(differentiation *d, const rki_margins *margins, const rki_margins *face, size_t k, side at,
                         double *by_corr) {
     size_t n = margins->n;
-    double log_density = LOG_DENSITY(limit_of(margins->ranges[k], upper));
+    double log_face_density = LOG_DENSITY(limit_of(margins->ranges[k], at));
     for (size_t l = 0; l < k; l++)
-        for (int side = 0; side < 2; side++) {
-            double limit = limit_of(face->ranges[l], side), rho = margins->corr[k * n + l];
+        for (side other = LOWER; other <= UPPER; other++) {
+            double limit = limit_of(face->ranges[l], other);
             if (isinf(limit)) continue;
-            rki_mark mark = c->workspace->top;
-            rki_margins corner = face_of(c, face, l, side);
-            double ratio =
-                face_ratio(c, &corner, log_density + LOG_DENSITY(limit) - 0.5 * log((1 - rho) * (1 + rho)), log(0.1));
-            by_corr[k * n + l] += (upper == side) != c->some ? ratio : -ratio;
-            c->workspace->top = mark;
+            rki_mark mark = d->workspace->top;
+            double rho = margins->corr[k * n + l];
+            double log_density = log_face_density + LOG_DENSITY(limit) - 0.5 * log((1 - rho) * (1 + rho));
+            rki_margins corner = face_of(d, face, l, other);
+            double ratio = face_ratio(d, &corner, log_density);
+            by_corr[k * n + l] += (at == other) != d->is_union ? ratio : -ratio;
+            d->workspace->top = mark;
         }
+}
+
+static void fill_gradient(size_t n, double value, const rk_mvn_gradient *gradient) {
+    for (size_t i = 0; i < n; i++) gradient->lower[i] = gradient->upper[i] = value;
+    for (size_t i = 0; i < n * n; i++) gradient->cov[i] = value;
+}
+
+/* Shares each derivative by a correlation between its two entries. A variance also scales its margin's correlations. */
+static void correlations_to_covariances(const rki_margins *margins, double *by_cov) {
+    size_t n = margins->n;
+    for (size_t k = 0; k < n; k++)
+        for (size_t l = 0; l < k; l++) {
+            double half = 0.5 * by_cov[k * n + l];
+            by_cov[k * n + l] = by_cov[l * n + k] = half;
+            by_cov[k * n + k] -= margins->corr[k * n + l] * half;
+            by_cov[l * n + l] -= margins->corr[k * n + l] * half;
+        }
+}
+
+static void restore_units(const rk_mvn_problem *problem, const rk_mvn_gradient *gradient) {
+    size_t n = problem->n;
+    for (size_t k = 0; k < n; k++) {
+        double std = sqrt(problem->cov[k * n + k]);
+        double scale = std > 0 ? 1 / std : 0;
+        gradient->lower[k] *= scale;
+        gradient->upper[k] *= scale;
+        for (size_t l = 0; l < n; l++) {
+            gradient->cov[k * n + l] *= scale;
+            gradient->cov[l * n + k] *= scale;
+        }
+    }
 }
 
 void rki_mvn_differentiate(rk_workspace *workspace, const rk_mvn_problem *problem, const rk_mvn_options *options,
-                           bool some, double log_p, const rk_mvn_gradient *gradient) {
+                           bool is_union, double log_p, const rk_mvn_gradient *gradient) {
     size_t n = problem->n;
-    double *by_limit[2] = {gradient->lower, gradient->upper}, *by_cov = gradient->cov,
-           start = log_p == -INFINITY ? NAN : 0;
-    for (size_t i = 0; i < n; i++) by_limit[0][i] = by_limit[1][i] = start;
-    for (size_t i = 0; i < n * n; i++) by_cov[i] = start;
+    fill_gradient(n, log_p == -INFINITY ? NAN : 0, gradient);
     if (log_p == -INFINITY) return;
     rki_margins margins = rki_standard_margins(workspace, problem);
-    context c = {workspace, some, log_p, {*options, -INFINITY}};
-    c.goal.options.budget /= (double)(n * (n + 1) / 2 + 1);
+    differentiation d = {.workspace = workspace, .is_union = is_union, .log_p = log_p, .goal = {*options, -INFINITY}};
+    d.goal.options.budget /= (double)(n * (n + 1) / 2 + 1);
     for (size_t k = 0; k < n; k++)
-        for (int side = 0; side < 2; side++) {
-            double limit = limit_of(margins.ranges[k], side);
+        for (side at = LOWER; at <= UPPER; at++) {
+            double limit = limit_of(margins.ranges[k], at);
             if (isinf(limit)) continue;
             rki_mark mark = workspace->top;
-            rki_margins face = face_of(&c, &margins, k, side);
-            add_corners(&c, &margins, &face, k, side, by_cov);
-            by_limit[side][k] = (side ? 1 : -1) * face_ratio(&c, &face, LOG_DENSITY(limit), log(0.1));
+            rki_margins face = face_of(&d, &margins, k, at);
+            add_corners(&d, &margins, &face, k, at, gradient->cov);
+            double by_limit = (at == UPPER ? 1 : -1) * face_ratio(&d, &face, LOG_DENSITY(limit));
+            (at == UPPER ? gradient->upper : gradient->lower)[k] = by_limit;
             /* Scaling a variable with its limits changes nothing, which gives the derivative by its variance. */
-            by_cov[k * n + k] -= 0.5 * limit * by_limit[side][k];
+            gradient->cov[k * n + k] -= 0.5 * limit * by_limit;
             workspace->top = mark;
         }
-    for (size_t k = 0; k < n; k++)
-        for (size_t l = 0; l < k; l++) {
-            double half = by_cov[l * n + k] = by_cov[k * n + l] *= 0.5;
-            by_cov[k * n + k] -= margins.corr[k * n + l] * half;
-            by_cov[l * n + l] -= margins.corr[k * n + l] * half;
-        }
-    for (size_t k = 0; k < n; k++) {
-        double std = sqrt(problem->cov[k * n + k]), scale = std > 0 ? 1 / std : 0;
-        by_limit[0][k] *= scale, by_limit[1][k] *= scale;
-        for (size_t l = 0; l < n; l++) by_cov[k * n + l] *= scale, by_cov[l * n + k] *= scale;
-    }
+    correlations_to_covariances(&margins, gradient->cov);
+    restore_units(problem, gradient);
 }

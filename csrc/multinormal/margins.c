@@ -1,3 +1,4 @@
+/* The problem in standard form, and what can be done to it exactly: selecting, conditioning, merging and splitting. */
 #include "margins.h"
 
 #include <string.h>
@@ -6,11 +7,18 @@
 #define SAME_DIRECTION (1 - 1e-15)
 #define UNCORRELATED 1e-15
 
+#define LARGEST_LIMIT 1e150 /* beyond this the square overflows, so the limit is as good as infinite */
+#define TIE 1e-12           /* the relative distance within which a fixed margin is on its limit */
+
+/* Conditioning divides a correlation's rounding by the conditional variances. One that is within that of +-1 belongs to
+ * a singular matrix, and is put back there, but from no farther than MAX_SNAP. */
+#define CORRELATION_ROUNDING 5e-16
+#define MAX_SNAP 1e-6
+
 static rki_range checked_range(rki_range r) {
-    /* Beyond this the square overflows, so the limit is as good as infinite. */
-    if (r.upper > 1e150) r.upper = r.width = INFINITY;
-    if (r.lower < -1e150) r.lower = -INFINITY, r.width = INFINITY;
-    return is_impossible(r) || r.upper < -1e150 || r.lower > 1e150 ? IMPOSSIBLE : r;
+    if (r.upper > LARGEST_LIMIT) r = (rki_range){r.lower, INFINITY, INFINITY};
+    if (r.lower < -LARGEST_LIMIT) r = (rki_range){-INFINITY, r.upper, INFINITY};
+    return is_impossible(r) || r.upper < -LARGEST_LIMIT || r.lower > LARGEST_LIMIT ? IMPOSSIBLE : r;
 }
 
 static rki_margins new_margins(rk_workspace *workspace, size_t n) {
@@ -24,13 +32,15 @@ rki_margins rki_standard_margins(rk_workspace *workspace, const rk_mvn_problem *
     rki_margins margins = new_margins(workspace, n);
     double *std = NEW(workspace, double, n);
     for (size_t i = 0; i < n; i++) {
-        double lower = problem->lower ? problem->lower[i] : -INFINITY, upper = problem->upper[i];
+        double lower = problem->lower ? problem->lower[i] : -INFINITY;
+        double upper = problem->upper[i];
         double mean = problem->mean ? problem->mean[i] : 0;
         std[i] = sqrt(problem->cov[i * n + i]);
         if (std[i] == 0) margins.ranges[i] = lower < mean && mean <= upper ? CERTAIN : IMPOSSIBLE;
         else margins.ranges[i] = checked_range(standardized((rki_range){lower, upper, upper - lower}, mean, std[i]));
         for (size_t j = 0; j < i; j++) {
-            double scale = std[i] * std[j], rho = scale > 0 ? clamp(problem->cov[i * n + j] / scale, -1, 1) : 0;
+            double scale = std[i] * std[j];
+            double rho = scale > 0 ? clamp(problem->cov[i * n + j] / scale, -1, 1) : 0;
             margins.corr[i * n + j] = margins.corr[j * n + i] = rho;
         }
         margins.corr[i * n + i] = 1;
@@ -53,15 +63,23 @@ rki_margins rki_select(rk_workspace *workspace, const rki_margins *margins, size
     return selected;
 }
 
+rki_margins rki_select_box(rk_workspace *workspace, const rki_margins *margins, size_t count, const size_t *rows,
+                           const rki_range *ranges) {
+    rki_margins box = rki_select(workspace, margins, count, rows);
+    memcpy(box.ranges, ranges, count * sizeof *ranges);
+    return box;
+}
+
 /* Whether a margin that is fixed at z has its event. At a tie each range counts as widened by its row number times
  * an infinitesimal, so that of several repeated rows just one takes the derivative. */
 static bool holds_at(rki_range range, double z, bool moves_up, bool comes_later) {
-    double tie = 1e-12 * (1 + fabs(z));
+    double tie = TIE * (1 + fabs(z));
     bool within_upper = fabs(z - range.upper) <= tie ? !moves_up || comes_later : z < range.upper;
     bool within_lower = fabs(z - range.lower) <= tie ? moves_up || comes_later : z > range.lower;
     return within_upper && within_lower && !is_impossible(range);
 }
 
+/* Given Z_k = z, margin i has mean r_i z and variance 1 - r_i^2, and the covariances lose r_i r_j. */
 rki_margins rki_condition(rk_workspace *workspace, const rki_margins *margins, size_t k, bool at_upper) {
     size_t n = margins->n;
     rki_margins given = new_margins(workspace, n);
@@ -80,8 +98,8 @@ rki_margins rki_condition(rk_workspace *workspace, const rki_margins *margins, s
         }
         for (size_t j = 0; j < i; j++) {
             double rho = (margins->corr[i * n + j] - r[i] * r[j]) * scale[i] * scale[j];
-            /* Division magnifies the rounding of a singular matrix; put such a correlation back on +-1. */
-            if (fabs(rho) >= 1 - lesser(5e-16 * (square(scale[i]) + square(scale[j])), 1e-6)) rho = copysign(1, rho);
+            double noise = lesser(CORRELATION_ROUNDING * (square(scale[i]) + square(scale[j])), MAX_SNAP);
+            if (fabs(rho) >= 1 - noise) rho = copysign(1, rho);
             given.corr[i * n + j] = given.corr[j * n + i] = rho;
         }
         given.corr[i * n + i] = 1;
@@ -92,13 +110,16 @@ rki_margins rki_condition(rk_workspace *workspace, const rki_margins *margins, s
 static rki_range intersection(rki_range a, rki_range b) {
     if (a.lower >= b.lower && a.upper <= b.upper) return a;
     if (b.lower >= a.lower && b.upper <= a.upper) return b;
-    double lower = greater(a.lower, b.lower), upper = lesser(a.upper, b.upper);
+    double lower = greater(a.lower, b.lower);
+    double upper = lesser(a.upper, b.upper);
     return (rki_range){lower, upper, upper - lower};
 }
 
 bool rki_simplify_box(rk_workspace *workspace, rki_margins *box) {
     rki_mark mark = workspace->top;
-    size_t n = box->n, count = 0, *kept = NEW(workspace, size_t, n);
+    size_t n = box->n;
+    size_t count = 0;
+    size_t *kept = NEW(workspace, size_t, n);
     bool empty = false;
     for (size_t i = 0; i < n && !empty; i++) {
         rki_range range = box->ranges[i];
@@ -119,8 +140,9 @@ bool rki_simplify_box(rk_workspace *workspace, rki_margins *box) {
 }
 
 rki_blocks rki_split_blocks(rk_workspace *workspace, const rki_margins *margins) {
-    size_t n = margins->n, filled = 0;
-    rki_blocks blocks = {0, NEW(workspace, size_t, n + 1), NULL};
+    size_t n = margins->n;
+    size_t filled = 0;
+    rki_blocks blocks = {.starts = NEW(workspace, size_t, n + 1)};
     blocks.rows = NEW(workspace, size_t, n);
     bool *seen = NEW_ZEROS(workspace, bool, n);
     for (size_t first = 0; first < n; first++) {
@@ -140,5 +162,6 @@ rki_blocks rki_split_blocks(rk_workspace *workspace, const rki_margins *margins)
 }
 
 rki_margins rki_block_margins(rk_workspace *workspace, const rki_margins *margins, const rki_blocks *blocks, size_t b) {
+    if (blocks->count == 1) return *margins;
     return rki_select(workspace, margins, blocks->starts[b + 1] - blocks->starts[b], blocks->rows + blocks->starts[b]);
 }

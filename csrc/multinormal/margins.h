@@ -41,12 +41,18 @@ typedef struct {
     double log_p, mean, variance;
 } rki_truncation;
 
-double rki_log_mass(rki_range range);
 rki_truncation rki_truncate(rki_range range);
+
+/* Its log_p alone, to full precision. */
+double rki_log_mass(rki_range range);
 
 /* These return new margins in the workspace. */
 rki_margins rki_standard_margins(rk_workspace *workspace, const rk_mvn_problem *problem);
 rki_margins rki_select(rk_workspace *workspace, const rki_margins *margins, size_t count, const size_t *rows);
+
+/* The same rows with other ranges. */
+rki_margins rki_select_box(rk_workspace *workspace, const rki_margins *margins, size_t count, const size_t *rows,
+                           const rki_range *ranges);
 
 /* The margins given that margin k is at its upper (or lower) limit. They keep their places; k becomes certain. */
 rki_margins rki_condition(rk_workspace *workspace, const rki_margins *margins, size_t k, bool at_upper);
@@ -59,4 +65,6 @@ typedef struct {
     size_t count, *starts, *rows;
 } rki_blocks;
 rki_blocks rki_split_blocks(rk_workspace *workspace, const rki_margins *margins);
+
+/* A lone block is the margins themselves, not a copy. */
 rki_margins rki_block_margins(rk_workspace *workspace, const rki_margins *margins, const rki_blocks *blocks, size_t b);

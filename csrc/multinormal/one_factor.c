@@ -1,18 +1,29 @@
-/* If corr[i][j] = l_i l_j, the margins are independent given one normal factor: any logic is a single integral. */
+/* The one-factor, or Dunnett-Sobel, class of matrices, which includes equal correlation. If R_ij = l_i l_j, then
+ * Z_i = l_i X + sqrt(1 - l_i^2) V_i, the margins are independent given X, and any logic is a single integral:
+ *
+ *     P = integral of phi(x) P(the system's event | X = x) dx. */
 #include <string.h>
 
 #include "diagram.h"
 
-#define MATCH 1e-13
+#define MATCH 1e-13              /* of each correlation: rounding alone */
+#define FULL_LOADING (1 - 2e-15) /* beyond it, the margin is the factor itself */
 
 bool rki_find_one_factor(size_t n, const double *corr, double *loadings, double *spreads) {
-    size_t a = 0, b = 0;
-    double strongest = 0, support = 0;
+    size_t a = 0, b = 0; /* the most strongly correlated pair */
+    double strongest = 0;
     for (size_t i = 0; i < n; i++)
         for (size_t j = 0; j < i; j++)
-            if (fabs(corr[i * n + j]) > strongest) strongest = fabs(corr[i * n + j]), a = i, b = j;
-    /* l_a^2 = rho_ab rho_ac/rho_bc for any third margin c; a lone pair shares its correlation equally. */
+            if (fabs(corr[i * n + j]) > strongest) {
+                strongest = fabs(corr[i * n + j]);
+                a = i;
+                b = j;
+            }
+
+    /* l_a^2 = rho_ab rho_ac/rho_bc for any third margin c, and most accurately for the best supported one. A lone pair
+     * shares its correlation equally. */
     double squared = strongest;
+    double support = 0;
     for (size_t c = 0; c < n; c++) {
         double weight = fabs(corr[a * n + c] * corr[b * n + c]);
         if (c == a || c == b || weight <= greater(support, MATCH * MATCH)) continue;
@@ -23,7 +34,8 @@ bool rki_find_one_factor(size_t n, const double *corr, double *loadings, double 
     double anchor = sqrt(squared);
     for (size_t i = 0; i < n; i++) {
         double l = i == a || anchor == 0 ? anchor : corr[a * n + i] / anchor;
-        loadings[i] = l = fabs(l) > 1 - 2e-15 ? copysign(1, l) : l;
+        if (fabs(l) > FULL_LOADING) l = copysign(1, l);
+        loadings[i] = l;
         spreads[i] = sqrt((1 - l) * (1 + l));
         for (size_t j = 0; j < i; j++)
             if (fabs(corr[i * n + j] - l * loadings[j]) > MATCH) return false;

@@ -1,14 +1,10 @@
 /* Adaptive quadrature of phi(x) h(x) over a range, in logs, for a probability h. */
 #pragma once
 
+#include "estimate.h"
 #include "margins.h"
 
 #define PANEL_NODES 16
-
-typedef struct {
-    double log_p, error;
-    rk_mvn_method method;
-} rki_estimate;
 
 /* A place where h changes quickly, and the distance over which it does. */
 typedef struct {

@@ -1,21 +1,28 @@
 /* One term of a disjoint sum: a box, less any samples that fall in its barred cuts. */
 #pragma once
 
+#include "estimate.h"
 #include "sampler.h"
 
 typedef struct {
+    /* What it is. */
     size_t count, *rows; /* the margins that it involves */
     rki_range *ranges;   /* their ranges in the box; certain if only a barred cut names them */
     rki_cuts barred;     /* over positions in `rows` */
     bool may_twist;      /* the costlier set-up pays only for a term that needs many samples */
     uint64_t stream;     /* selects its random shifts */
 
-    bool is_exact, is_rough; /* rough: the integrand has jumps, or nearly so */
-    double exact_error;
+    /* What is known of it. An exact term is exp(log_unit). */
+    bool is_exact;
+    double exact_error; /* relative */
+    bool is_rough;      /* the integrand has jumps, or nearly so */
     uint32_t points;
-    double log_unit; /* the sums are in units of exp(log_unit), the largest weight so far */
-    double sums[SHIFTS], halfway_sums[SHIFTS];
-    double *pull; /* NULL, or the sum of weight times pull, for each of `rows` */
+    double log_unit;             /* the sums are in units of exp(log_unit), the largest weight so far */
+    double sums[SHIFTS];         /* of the weights, under each shift */
+    double halfway_sums[SHIFTS]; /* the same after half of the points */
+    double *pull;                /* NULL, or the sum of weight times pull, for each of `rows` */
+
+    /* What more of it would cost, in nominal nanoseconds. */
     double setup_cost, point_cost;
     const rki_sampler *sampler; /* NULL unless it was kept */
 } rki_term;
@@ -25,6 +32,7 @@ typedef struct {
 void rki_advance_term(rk_workspace *workspace, const rki_margins *margins, rki_term *term, uint64_t seed,
                       uint32_t points, bool keep);
 
-/* The sum of the terms, each sampled as far as its share of the error needs. */
+/* The sum of the terms, each sampled as far as its share of the error needs. exp(log_bias) bounds an error that they
+ * have already. `pull` is as for rki_cut_union. */
 rki_estimate rki_sum_terms(rk_workspace *workspace, const rki_margins *margins, size_t count, rki_term *terms,
                            double log_bias, const rki_goal *goal, double *pull);

@@ -12,7 +12,7 @@ from .workspace cimport Workspace
 
 cnp.import_array()
 
-cdef extern from "multinormal/methods.h" nogil:
+cdef extern from "multinormal/api.h" nogil:
     ctypedef struct rki_estimate:
         double log_p
         double error

@@ -1,0 +1,74 @@
+/* Simplifies a box, splits it into independent blocks, picks a method for each, and multiplies. */
+#include "box.h"
+
+#include "approximations.h"
+#include "exact.h"
+#include "term.h"
+
+#define SEED_STRIDE 0x632be59bd9b4e019u /* any large odd number keeps the blocks' seeds apart */
+
+size_t rki_largest_unsampled(const rki_goal *goal) {
+    if (is_approximation(goal->options.method)) return SIZE_MAX;
+    return goal->options.method == RK_MVN_AUTO ? MAX_EXACT_SIZE : 1;
+}
+
+size_t rki_count_sampled(const rki_blocks *blocks, const rki_goal *goal) {
+    size_t sampled = 0;
+    for (size_t b = 0; b < blocks->count; b++)
+        sampled += blocks->starts[b + 1] - blocks->starts[b] > rki_largest_unsampled(goal);
+    return sampled;
+}
+
+rki_goal rki_goal_of_block(const rki_goal *goal, size_t block, size_t sampled) {
+    rki_goal own = *goal;
+    own.options.seed += SEED_STRIDE * block;
+    if (sampled) own.options.budget /= (double)sampled;
+    return own;
+}
+
+static rki_estimate sample_box(rk_workspace *workspace, const rki_margins *box, const rki_goal *goal) {
+    rki_term term = {.count = box->n, .ranges = box->ranges, .barred.starts = &(size_t){0}, .log_unit = -INFINITY};
+    term.rows = NEW(workspace, size_t, box->n);
+    for (size_t i = 0; i < box->n; i++) term.rows[i] = i;
+    return rki_sum_terms(workspace, box, 1, &term, -INFINITY, goal, NULL);
+}
+
+static rki_estimate integrate_block(rk_workspace *workspace, rki_margins *box, const rki_goal *goal) {
+    rk_mvn_method method = goal->options.method;
+    if (method == RK_MVN_HR) return (rki_estimate){rki_hohenbichler_rackwitz(workspace, box), 0, method};
+    if (method == RK_MVN_EP) return (rki_estimate){rki_expectation_propagation(workspace, box), 0, method};
+    rki_estimate estimate;
+    bool may_be_exact = method == RK_MVN_AUTO || box->n == 1;
+    if (may_be_exact && rki_exact_box(workspace, box, &estimate)) return estimate;
+    return sample_box(workspace, box, goal);
+}
+
+/* Relative errors of sampled blocks are independent and add in quadrature; the others are bounds, and add. */
+rki_estimate rki_all_events(rk_workspace *workspace, rki_margins *margins, const rki_goal *goal) {
+    if (!rki_simplify_box(workspace, margins)) return NEVER;
+    rki_mark mark = workspace->top;
+    rki_blocks blocks = rki_split_blocks(workspace, margins);
+    size_t sampled = rki_count_sampled(&blocks, goal);
+    rki_estimate product = ALWAYS;
+    double squared_errors = 0;
+    for (size_t b = 0; b < blocks.count && product.log_p > -INFINITY; b++) {
+        rki_mark block_mark = workspace->top;
+        rki_margins block = rki_block_margins(workspace, margins, &blocks, b);
+        rki_goal own = rki_goal_of_block(goal, b, sampled);
+        if (sampled > 1) own.options.rtol /= sqrt((double)sampled);
+        rki_estimate factor = integrate_block(workspace, &block, &own);
+        workspace->top = block_mark;
+
+        product.log_p += factor.log_p;
+        if (factor.log_p == -INFINITY) product.error = squared_errors = 0;
+        if (factor.method == RK_MVN_QMC) {
+            product.method = RK_MVN_QMC;
+            squared_errors += square(factor.error);
+        } else {
+            product.error += factor.error;
+        }
+    }
+    product.error += sqrt(squared_errors);
+    workspace->top = mark;
+    return product;
+}

@@ -1,0 +1,143 @@
+/* Minimax exponential tilting (Botev 2017). If each variable x_k of genz.c is drawn about a mean mu_k, the log-weight is
+ *
+ *     psi(x, mu) = sum_k [ln P(mu_k + Y in the range that x_1..x_(k-1) leave) + mu_k^2/2 - mu_k x_k],
+ *
+ * with Y standard normal. The mu of psi's saddle point makes the largest weight as small as it can be.
+ *
+ * Departures. The saddle is written in one multiplier g_r a row, which halves the unknowns. With d_r the pivot, the
+ * margins' mean at the saddle is R g, and each d_r g_r is the mean of a standard normal truncated to the row's range,
+ * centred on what the other rows give it. Newton's matrix is R plus a positive diagonal. A row of a singular matrix that
+ * is no pivot is given a little noise of its own. */
+#include <string.h>
+
+#include "../dispatch.h"
+#include "tilt.h"
+
+/* Any tilt is unbiased, so a solve that these end early costs samples, and shows in their scatter. */
+#define MAX_ITERATIONS 200
+#define SHORTEST_STEP 1e-9 /* as a share of Newton's */
+#define SOLVED 1e-5        /* the sum of squared residuals, in standard deviations; about the variance that they add */
+
+#define SOFTNESS 0.1          /* that noise, as a share of the row's last entry */
+#define MIN_STIFFNESS 1e-4    /* a row with less is as good as free, and stays out of the matrix */
+#define JITTER 1e-13          /* keeps the matrix positive definite under rounding */
+#define MIN_COMPLIANCE 1e-100 /* keeps a precision finite */
+
+/* One entry a margin. */
+typedef struct {
+    const rki_margins *box;
+    double *pivots; /* d_r */
+    double *own;    /* the part of R_rr that is the row's own */
+
+    /* At the g last tried. */
+    double *residuals;  /* the truncated mean over d_r, less g_r */
+    double *stiffness;  /* how fast that quotient falls as the row's centre moves */
+    double *compliance; /* 1/stiffness - own, the diagonal that Newton's matrix adds to R */
+} saddle_equations;
+
+static saddle_equations new_equations(rk_workspace *workspace, const rki_margins *box, const rki_factor *factor) {
+    size_t n = box->n;
+    saddle_equations e = {.box = box};
+    e.pivots = NEW(workspace, double, n);
+    e.own = NEW(workspace, double, n);
+    e.residuals = NEW(workspace, double, n);
+    e.stiffness = NEW(workspace, double, n);
+    e.compliance = NEW(workspace, double, n);
+    for (size_t step = 0; step < factor->rank; step++)
+        for (size_t i = factor->starts[step]; i < factor->starts[step + 1]; i++) {
+            double d = fabs(factor->rows[i * n + step]);
+            bool is_pivot = i == factor->starts[step];
+            e.pivots[factor->margins[i]] = is_pivot ? d : SOFTNESS * d;
+            e.own[factor->margins[i]] = is_pivot ? d * d : 0;
+        }
+    return e;
+}
+
+/* Returns the sum of the squared residuals. */
+static double evaluate(const saddle_equations *e, const double *g) {
+    size_t n = e->box->n;
+    double *means = memset(e->residuals, 0, n * sizeof *g);
+    rki_kernels->accumulate(n, n, g, e->box->corr, n, means);
+    double sum = 0;
+    for (size_t r = 0; r < n; r++) {
+        double d = e->pivots[r];
+        double center = means[r] - e->own[r] * g[r];
+        rki_truncation t = rki_truncate(standardized(e->box->ranges[r], center, d));
+        e->residuals[r] = t.mean / d - g[r];
+        e->stiffness[r] = (1 - t.variance) / (d * d);
+        e->compliance[r] = d * d * t.variance / (1 - t.variance) + (d * d - e->own[r]);
+        sum += square(d * e->residuals[r]);
+    }
+    return sum;
+}
+
+static double evaluation_cost(size_t n) { return (double)n * (90 + 0.2 * (double)n); }
+
+/* (R + diag(compliance)) step = residuals/stiffness. False if rounding has made the matrix indefinite. */
+static bool newton_step(rk_workspace *workspace, const saddle_equations *e, double *step) {
+    rki_mark mark = workspace->top;
+    size_t n = e->box->n;
+    size_t *stiff_rows = NEW(workspace, size_t, n);
+    size_t count = 0;
+    for (size_t r = 0; r < n; r++) {
+        bool is_stiff = e->stiffness[r] > MIN_STIFFNESS;
+        step[r] = is_stiff ? 0 : e->residuals[r];
+        if (is_stiff) stiff_rows[count++] = r;
+    }
+    double *matrix = rki_select(workspace, e->box, count, stiff_rows).corr;
+    double *right = NEW(workspace, double, count);
+    for (size_t i = 0; i < count; i++) {
+        size_t r = stiff_rows[i];
+        matrix[i * count + i] += e->compliance[r] + JITTER;
+        right[i] = e->residuals[r] / e->stiffness[r] - dot(n, e->box->corr + r * n, step);
+    }
+    bool is_solved = rki_cholesky(workspace, count, matrix);
+    if (is_solved) rki_cholesky_solve(count, matrix, right);
+    for (size_t i = 0; i < count; i++) step[stiff_rows[i]] = right[i];
+    workspace->top = mark;
+    return is_solved;
+}
+
+/* Halves the step until `trial` has a smaller residual than `before`, and returns the last one that it met. */
+static double backtrack(rk_workspace *workspace, const saddle_equations *e, const double *g, const double *step,
+                        double before, double *trial) {
+    size_t n = e->box->n;
+    for (double share = 1;; share /= 2) {
+        for (size_t r = 0; r < n; r++) trial[r] = g[r] + share * step[r];
+        double residual = evaluate(e, trial);
+        rki_spend(workspace, evaluation_cost(n));
+        if (residual < before || share <= SHORTEST_STEP) return residual;
+    }
+}
+
+rki_saddle rki_find_saddle(rk_workspace *workspace, const rki_margins *box, const rki_factor *factor) {
+    size_t n = box->n;
+    double *g = NEW_ZEROS(workspace, double, n);
+    double *precisions = NEW(workspace, double, n);
+    rki_mark mark = workspace->top;
+    saddle_equations e = new_equations(workspace, box, factor);
+    double *step = NEW(workspace, double, n);
+    double *trial = NEW(workspace, double, n);
+
+    double residual = evaluate(&e, g);
+    for (int iteration = 0; iteration < MAX_ITERATIONS && residual > SOLVED; iteration++) {
+        if (!newton_step(workspace, &e, step)) break;
+        double reached = backtrack(workspace, &e, g, step, residual, trial);
+        if (!(reached < residual)) break;
+        residual = reached;
+        memcpy(g, trial, n * sizeof *g);
+    }
+    for (size_t r = 0; r < n; r++) precisions[r] = 1 / greater(e.compliance[r], MIN_COMPLIANCE);
+    workspace->top = mark;
+    return (rki_saddle){.pulls = g, .precisions = precisions};
+}
+
+/* mu_j = sum of g_i L_ij over the rows that are settled after step j. */
+void rki_tilt(const rki_factor *factor, const rki_saddle *saddle, rki_proposal *proposals) {
+    for (size_t step = 0; step < factor->rank; step++) {
+        proposals[step] = (rki_proposal){.spread = 1};
+        for (size_t i = factor->starts[step]; i < factor->starts[step + 1]; i++)
+            for (size_t j = 0; j < step; j++)
+                proposals[j].tilt += saddle->pulls[factor->margins[i]] * factor->rows[i * factor->n + j];
+    }
+}

@@ -1,0 +1,9 @@
+/* A box with a singular matrix is a polyhedron in fewer variables. It may be empty, or have limits that others imply. */
+#pragma once
+
+#include "ordering.h"
+
+bool rki_has_interior(rk_workspace *workspace, const rki_margins *box, const rki_factor *factor);
+
+/* Writes the margins that have a limit which the others do not imply, and returns how many. */
+size_t rki_binding_rows(rk_workspace *workspace, const rki_margins *box, const rki_factor *factor, size_t *rows);

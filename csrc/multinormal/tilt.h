@@ -1,0 +1,22 @@
+/* The proposals from which genz.c draws its variables. */
+#pragma once
+
+#include "ordering.h"
+#include "sampler.h"
+
+/* The saddle point of the minimax tilt, with one entry a margin. */
+typedef struct {
+    double *pulls;      /* g: the margins' mean there is corr g */
+    double *precisions; /* of the Gaussian factors that act on the margins as their limits do */
+} rki_saddle;
+
+/* Its arrays stay in the workspace. */
+rki_saddle rki_find_saddle(rk_workspace *workspace, const rki_margins *box, const rki_factor *factor);
+
+/* Proposals that only shift the mean. */
+void rki_tilt(const rki_factor *factor, const rki_saddle *saddle, rki_proposal *proposals);
+
+/* Proposals that also answer to the earlier draws, for a box of full rank. This replaces the factor's rows and the
+ * box's ranges, and adds to the constant part of the log-weight. False, with nothing changed, if it cannot be done. */
+bool rki_twist(rk_workspace *workspace, rki_margins *box, rki_factor *factor, const rki_saddle *saddle,
+               rki_proposal *proposals, double *log_constant);
