@@ -1,8 +1,15 @@
-/* The law of a Poisson count less the number of steps, with the paths that drop below 0 taken out.
- * All terms are positive, and those below a floor are dropped, so a step costs about sqrt(n) rather than n^2. */
+/* The distribution of a Poisson count less the number of steps, with the paths that drop below 0 taken out:
+ *
+ *     q'(e) = sum_i q(i) p(e + 1 - i; rate),  e >= 0,
+ *
+ * with p the Poisson mass. All terms are positive, and those below a floor are dropped, so a step costs about sqrt(n)
+ * rather than n^2. */
 #pragma once
 
 #include "../numerics.h"
+
+/* Callers keep the mass that matters near 1, so a million steps lose less than its rounding. */
+#define MASS_FLOOR 1e-24
 
 /* values[i] is the mass at first + i. There is room for zeros on both sides. */
 typedef struct {
@@ -13,9 +20,8 @@ typedef struct {
 typedef struct {
     rk_workspace *workspace;
     long most; /* no count beyond it matters */
-    double floor;
     rki_band state;
-    double *buffers[4], *kernel;
+    double *state_buffer, *near_buffers[2], *far_buffer, *kernel;
 } rki_walk;
 
 /* It starts with all mass at 0. */

@@ -1,8 +1,40 @@
-/* A brittle bundle fails if, for every k, at least k of its n fibres lie in the first k cells of strength.
- * With a Poisson number of fibres the cells' counts are independent, and conditioning on n restores the bundle.
- * Each tail tilts the rates so that its likeliest paths lie in the middle of the band. */
+/* The brittle bundle of Daniels (1945): n fibres with strengths X share a load s equally, and
+ *
+ *     pf = P(X_(k) <= s/(n - k + 1) for every k).
+ *
+ * Those limits divide the strengths into cells, and the bundle fails if, for every k, at least k fibres lie in the first
+ * k cells.
+ *
+ * Departure. Daniels's own recursion alternates in sign, and has lost all digits by n = 50. Here the number of fibres is
+ * made Poisson, so that the cells' counts are independent, and the count less k is the walk of band.h; dividing by the
+ * Poisson mass at n restores the bundle. Failure is the mass that never drops below 0, and survival the mass that does,
+ * so neither subtracts. Each tilts the rates so that its likeliest paths lie in the middle of the band. */
 #include "band.h"
 
+#define STIRLING_FROM 20 /* four terms of the series then reach rounding */
+
+#define RESCALED_STEPS 512  /* the band's floor is absolute, so its mass is brought back to 1 this often */
+#define LOST_IN_TILT 1e-60  /* a factor this far below the largest mass cannot lift any value to the floor */
+
+#define LOG_NEGLIGIBLE 40 /* a term of the survival below exp(-40) of the largest is lost in its rounding */
+
+/* A tilt serves a term if it magnifies the band's mass by less than exp(12), which keeps the dropped mass, at most n
+ * times MASS_FLOOR, below 2e-13. A term's own tilt magnifies by at most sqrt(2 pi n) < exp(8), so every term is served. */
+#define LOG_MAX_MAGNIFICATION 12
+
+/* A tail near 1 cannot give the digits of the other, so survival is summed directly once it is below about this. */
+#define SMALL_SURVIVAL 0.05
+
+#define DISTRIBUTION_NOISE 1e-4 /* allowed in the input, which may have been computed numerically */
+
+/* For each cell k: ln F and ln(1 - F) at its top, and ln of its own probability. */
+typedef struct {
+    size_t n;
+    const double *log_below, *log_above;
+    double *log_cells;
+} cell_list;
+
+/* Neumaier's compensated sum. */
 typedef struct {
     double sum, lost;
 } exact_sum;
@@ -13,9 +45,12 @@ static void add(exact_sum *total, double term) {
     total->sum = sum;
 }
 
+/* ln(1 - p), by the form that does not cancel; they change places near p = 1/2. */
+static double log_complement(double log_p) { return log_p > -0.7 ? log(-expm1(log_p)) : log1p(-exp(log_p)); }
+
 /* ln of the Poisson mass at k for the mean k. */
 static double log_peak(double k) {
-    if (k < 20) {
+    if (k < STIRLING_FROM) {
         double mass = exp(-k);
         for (double j = 1; j <= k; j++) mass *= k / j;
         return log(mass);
@@ -30,29 +65,41 @@ static double log_poisson(double k, double log_mean) {
     return log_peak(k) + k * (excess - expm1(excess));
 }
 
-/* Pools neighbouring cells until the mass for each cell rises from block to block. Returns the number of blocks. */
-static size_t pool(size_t n, const double *log_cells, size_t *lengths, double *log_means) {
-    size_t blocks = 0;
-    for (size_t k = 0; k < n; k++, blocks++) {
-        size_t length = 1;
-        double log_mean = log_cells[k];
-        for (; blocks && log_mean <= log_means[blocks - 1]; length += lengths[blocks]) {
-            blocks--;
-            double weight = (double)length / (double)(length + lengths[blocks]);
-            log_mean = log_means[blocks] + log1p(weight * expm1(log_mean - log_means[blocks]));
+/* Neighbouring cells that share a tilt. */
+typedef struct {
+    size_t length;
+    double log_mean; /* of their probabilities */
+} cell_block;
+
+/* Pools adjacent violators until the mean rises from block to block. The likeliest failure has one fibre a cell, on
+ * average, within each block. Returns the number of blocks. */
+static size_t pool_cells(const cell_list *cells, cell_block *blocks) {
+    size_t count = 0;
+    for (size_t k = 0; k < cells->n; k++) {
+        cell_block block = {1, cells->log_cells[k]};
+        while (count && block.log_mean <= blocks[count - 1].log_mean) {
+            cell_block before = blocks[--count];
+            double weight = (double)block.length / (double)(block.length + before.length);
+            block.log_mean = before.log_mean + log1p(weight * expm1(block.log_mean - before.log_mean));
+            block.length += before.length;
         }
-        lengths[blocks] = length, log_means[blocks] = log_mean;
+        blocks[count++] = block;
     }
-    return blocks;
+    return count;
 }
 
 /* Multiplies the mass at e by ratio^e, and scales the largest into [1/2, 1). Returns the power of 2 taken out. */
-static int retilt(rki_walk *walk, double log_ratio) {
-    rki_band *band = &walk->state;
-    double factor = band->first ? exp(log_ratio * (double)band->first) : 1, ratio = exp(log_ratio), largest = 0;
+static int retilt(rki_band *band, double log_ratio) {
+    double ratio = exp(log_ratio);
+    double factor = band->first ? exp(log_ratio * (double)band->first) : 1;
+    double largest = 0;
     for (long i = 0; i < band->count; i++, factor *= ratio) {
-        if (factor < 1e-60 * largest) band->count = i;
-        else largest = greater(largest, band->values[i] *= factor);
+        if (factor < LOST_IN_TILT * largest) {
+            band->count = i;
+            break;
+        }
+        band->values[i] *= factor;
+        largest = greater(largest, band->values[i]);
     }
     int exponent;
     frexp(largest, &exponent);
@@ -61,82 +108,133 @@ static int retilt(rki_walk *walk, double log_ratio) {
     return exponent;
 }
 
-static double log_failure(rki_walk *walk, size_t n, const double *log_cells, double *rates) {
-    size_t *lengths = NEW(walk->workspace, size_t, n);
-    double *log_means = NEW(walk->workspace, double, n), exponent = 0, log_n = log((double)n);
-    size_t blocks = pool(n, log_cells, lengths, log_means);
-    exact_sum total = {-log_peak((double)n), 0};
-    for (size_t b = 0, k = 0; b < blocks; b++) {
-        for (size_t i = 0; i < lengths[b]; i++, k++) add(&total, (rates[i] = exp(log_cells[k] - log_means[b])) - 1);
-        add(&total, (double)lengths[b] * (log_n + log_means[b]));
-        /* The band is scaled again now and then, since its floor is absolute. */
-        for (size_t done = 0; done < lengths[b]; done += 512) {
-            size_t steps = lengths[b] - done < 512 ? lengths[b] - done : 512;
-            rki_advance_walk(walk, steps, rates + done, NULL);
-            exponent +=
-                retilt(walk, done + steps == lengths[b] && b + 1 < blocks ? log_means[b] - log_means[b + 1] : 0);
+/* Each block's rates are tilted to a mean of 1. `log_pf` gathers the factors that undo the tilts. */
+static double log_failure(rki_walk *walk, const cell_list *cells) {
+    double *rates = NEW(walk->workspace, double, cells->n);
+    cell_block *blocks = NEW(walk->workspace, cell_block, cells->n);
+    size_t block_count = pool_cells(cells, blocks);
+    double log_n = log((double)cells->n);
+    exact_sum log_pf = {-log_peak((double)cells->n), 0};
+    double powers_of_two = 0;
+    const double *log_cells = cells->log_cells;
+    for (size_t b = 0; b < block_count; b++) {
+        cell_block block = blocks[b];
+        for (size_t i = 0; i < block.length; i++) {
+            rates[i] = exp(log_cells[i] - block.log_mean);
+            add(&log_pf, rates[i] - 1);
+        }
+        add(&log_pf, (double)block.length * (log_n + block.log_mean));
+        log_cells += block.length;
+
+        for (size_t done = 0; done < block.length; done += RESCALED_STEPS) {
+            bool ends_block = block.length - done <= RESCALED_STEPS;
+            rki_advance_walk(walk, ends_block ? block.length - done : RESCALED_STEPS, rates + done, NULL);
+            bool changes_tilt = ends_block && b + 1 < block_count;
+            powers_of_two += retilt(&walk->state, changes_tilt ? block.log_mean - blocks[b + 1].log_mean : 0);
         }
     }
     if (!walk->state.count) rki_fail(walk->workspace, RK_NOT_CONVERGED);
-    add(&total, exponent * log(2) + log(walk->state.values[0]));
-    return total.sum + total.lost;
+    add(&log_pf, powers_of_two * log(2) + log(walk->state.values[0]));
+    return log_pf.sum + log_pf.lost;
 }
 
-/* The bundle holds if, for a first k, just k - 1 fibres lie in the first k cells. `bounds` drops the word "first". */
-static void bound_terms(size_t n, const double *log_below, const double *log_above, double *bounds) {
-    double log_n = log((double)n), log_divisor = log_peak((double)n);
-    for (size_t k = 0; k < n; k++)
-        bounds[k] = log_poisson((double)k, log_n + log_below[k]) + log_poisson((double)(n - k), log_n + log_above[k]) -
-                    log_divisor;
+/* The bundle holds if, for a first k, just k - 1 fibres lie in the first k cells. Without the word "first" each term of
+ * that sum is binomial, and an upper bound. */
+static double *log_survival_bounds(rk_workspace *workspace, const cell_list *cells) {
+    size_t n = cells->n;
+    double *bounds = NEW(workspace, double, n);
+    double log_n = log((double)n);
+    double log_divisor = log_peak((double)n);
+    for (size_t k = 0; k < n; k++) {
+        double log_weaker = log_poisson((double)k, log_n + cells->log_below[k]);
+        double log_stronger = log_poisson((double)(n - k), log_n + cells->log_above[k]);
+        bounds[k] = log_weaker + log_stronger - log_divisor;
+    }
+    return bounds;
 }
 
-/* One tilt serves the terms in which the mass dropped from the band, at most n times its floor, cannot matter.
- * The others get tilts of their own. `bounds` is used up. */
-static double log_survival(rki_walk *walk, size_t n, const double *log_cells, const double *log_below, double *bounds,
-                           double *rates) {
-    double *at_zero = NEW(walk->workspace, double, 2 * n), *log_factors = at_zero + n, largest = -INFINITY, sum = 0;
-    for (size_t k = 0; k < n; k++) largest = greater(largest, bounds[k]);
+static size_t place_of_largest(size_t n, const double *values) {
+    size_t best = 0;
+    for (size_t k = 1; k < n; k++)
+        if (values[k] > values[best]) best = k;
+    return best;
+}
+
+/* The largest term that is left chooses a tilt, and one walk gives all the terms that this tilt serves. Their bounds
+ * are struck out. */
+static double log_survival(rki_walk *walk, const cell_list *cells, double *bounds) {
+    size_t n = cells->n;
+    double *rates = NEW(walk->workspace, double, n);
+    double *at_zero = NEW(walk->workspace, double, n);
+    double *log_magnifications = NEW(walk->workspace, double, n);
+    double log_unit = bounds[place_of_largest(n, bounds)];
+    double sum = 0;
     for (;;) {
-        size_t worst = 0, steps = 0;
-        for (size_t k = 0; k < n; k++) worst = bounds[k] > bounds[worst] ? k : worst;
-        if (!(bounds[worst] > largest - 40)) return largest + log(sum);
-        double log_tilt = log(greater((double)worst, 0.5)) - log_below[worst];
+        size_t leader = place_of_largest(n, bounds);
+        if (!(bounds[leader] > log_unit - LOG_NEGLIGIBLE)) return log_unit + log(sum);
+
+        /* It puts the mean count at the leader's own, or at 1/2 in place of 0. */
+        double log_tilt = log(greater((double)leader, 0.5)) - cells->log_below[leader];
+        size_t steps = 0;
         for (size_t k = 0; k < n; k++) {
-            log_factors[k] = bounds[k] - largest - log_poisson((double)k, log_tilt + log_below[k]);
-            if (bounds[k] > largest - 40 && log_factors[k] < 12) steps = k + 1;
+            log_magnifications[k] = bounds[k] - log_unit - log_poisson((double)k, log_tilt + cells->log_below[k]);
+            if (bounds[k] > log_unit - LOG_NEGLIGIBLE && log_magnifications[k] < LOG_MAX_MAGNIFICATION) steps = k + 1;
         }
-        for (size_t k = 0; k < steps; k++) rates[k] = exp(log_tilt + log_cells[k]);
+        for (size_t k = 0; k < steps; k++) rates[k] = exp(log_tilt + cells->log_cells[k]);
         rki_restart_walk(walk, (long)steps);
         rki_advance_walk(walk, steps, rates, at_zero);
         for (size_t k = 0; k < steps; k++)
-            if (log_factors[k] < 12) sum += at_zero[k] * exp(log_factors[k] - rates[k]), bounds[k] = -INFINITY;
+            if (log_magnifications[k] < LOG_MAX_MAGNIFICATION) {
+                sum += at_zero[k] * exp(log_magnifications[k] - rates[k]);
+                bounds[k] = -INFINITY;
+            }
     }
 }
 
-static double log_complement(double log_p) { return log_p > -0.7 ? log(-expm1(log_p)) : log1p(-exp(log_p)); }
-
-static void solve(rk_workspace *workspace, size_t n, const double *log_below, const double *log_above, double *tails) {
-    double *log_cells = NEW(workspace, double, 3 * n), *bounds = log_cells + n, *rates = bounds + n, bound = 0;
+/* Each cell is a difference within the smaller tail. */
+static cell_list cells_of(rk_workspace *workspace, size_t n, const double *log_below, const double *log_above) {
+    double *log_cells = NEW(workspace, double, n);
     log_cells[0] = log_below[0];
     for (size_t k = 1; k < n; k++) {
-        bool low = log_below[k] < log_above[k];
-        double outer = low ? log_below[k] : log_above[k - 1], inner = low ? log_below[k - 1] : log_above[k];
+        bool is_low = log_below[k] < log_above[k];
+        double outer = is_low ? log_below[k] : log_above[k - 1];
+        double inner = is_low ? log_below[k - 1] : log_above[k];
         log_cells[k] = inner < outer ? outer + log_complement(inner - outer) : -INFINITY;
     }
-    bound_terms(n, log_below, log_above, bounds);
-    for (size_t k = 0; k < n; k++) bound += exp(bounds[k]);
-    rki_walk walk = rki_new_walk(workspace, n);
-    tails[0] = bound < 0.05 ? 0 : log_failure(&walk, n, log_cells, rates);
-    tails[1] =
-        tails[0] < -0.05 ? log_complement(tails[0]) : log_survival(&walk, n, log_cells, log_below, bounds, rates);
-    if (!(tails[0] < -0.05)) tails[0] = log_complement(tails[1]);
+    return (cell_list){n, log_below, log_above, log_cells};
 }
 
-/* The two tails add up to 1 and the lower one rises, with room for the noise of a law that is computed numerically. */
-static bool is_law(double log_below, double log_above, double log_before) {
-    double below = exp(log_below);
-    return log_below <= 0 && log_above <= 0 && fabs(below + exp(log_above) - 1) < 1e-4 &&
-           exp(log_before) < below + 1e-4;
+typedef struct {
+    double log_fails, log_holds;
+} both_tails;
+
+static both_tails solve(rk_workspace *workspace, size_t n, const double *log_below, const double *log_above) {
+    if (log_below[0] == -INFINITY) return (both_tails){-INFINITY, 0}; /* no fibre can be the first to break */
+    cell_list cells = cells_of(workspace, n, log_below, log_above);
+    double *bounds = log_survival_bounds(workspace, &cells);
+    double survival_bound = 0;
+    for (size_t k = 0; k < n; k++) survival_bound += exp(bounds[k]);
+
+    rki_walk walk = rki_new_walk(workspace, n);
+    if (!(survival_bound < SMALL_SURVIVAL)) {
+        double log_fails = log_failure(&walk, &cells);
+        if (log_fails < -SMALL_SURVIVAL) return (both_tails){log_fails, log_complement(log_fails)};
+    }
+    double log_holds = log_survival(&walk, &cells, bounds);
+    return (both_tails){log_complement(log_holds), log_holds};
+}
+
+/* The two tails add up to 1, and the lower one rises. */
+static bool is_distribution(size_t n, const double *log_below, const double *log_above) {
+    double before = 0;
+    for (size_t k = 0; k < n; k++) {
+        double below = exp(log_below[k]);
+        if (!(log_below[k] <= 0 && log_above[k] <= 0)) return false;
+        if (!(fabs(below + exp(log_above[k]) - 1) < DISTRIBUTION_NOISE)) return false;
+        if (!(before < below + DISTRIBUTION_NOISE)) return false;
+        before = below;
+    }
+    return true;
 }
 
 rk_status rk_daniels(rk_workspace *workspace, size_t n, const double *log_below, const double *log_above,
@@ -144,11 +242,10 @@ rk_status rk_daniels(rk_workspace *workspace, size_t n, const double *log_below,
     if (tails) tails[0] = tails[1] = NAN;
     if (!workspace || !n || !log_below || !log_above || !tails) return RK_INVALID;
     if (n > RK_DANIELS_MAX_SIZE) return RK_TOO_LARGE;
-    for (size_t k = 0; k < n; k++)
-        if (!is_law(log_below[k], log_above[k], k ? log_below[k - 1] : -INFINITY)) return RK_INVALID;
+    if (!is_distribution(n, log_below, log_above)) return RK_INVALID;
     ENTER(workspace);
-    double found[2] = {-INFINITY, 0};
-    if (log_below[0] > -INFINITY) solve(workspace, n, log_below, log_above, found);
-    tails[0] = found[0], tails[1] = found[1];
+    both_tails found = solve(workspace, n, log_below, log_above);
+    tails[0] = found.log_fails;
+    tails[1] = found.log_holds;
     return RK_OK;
 }

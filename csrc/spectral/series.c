@@ -1,14 +1,18 @@
-/* Phases, coefficients and direct sums. */
+/* Phases, the coefficients A exp(i phase), and direct sums at arbitrary points. A phase depends on its seed, its sample
+ * and its term alone, so the work can be split at will. */
 #include "../dispatch.h"
 
-#define CHUNK 256
-#define POINTS_A_CALL 48
+#define CHUNK 256        /* phases at a time; they stay in the first cache */
+#define POINTS_A_CALL 48 /* whole strands of vectors under every instruction set */
+#define WAVE_COST 0.6    /* nominal nanoseconds at one point */
 
 static void fill_turns(const rki_phases *phases, size_t start, size_t count, double *turns) {
-    uint64_t key = random_bits(phases->seed, 0), counter = phases->first * phases->terms + start;
-    if (phases->radians)
+    if (phases->radians) {
         for (size_t i = 0; i < count; i++) turns[i] = phases->radians[start + i] * (1 / TURN);
-    else rki_kernels->uniforms(key, counter, count, turns);
+        return;
+    }
+    uint64_t key = random_bits(phases->seed, 0);
+    rki_kernels->uniforms(key, phases->first * phases->terms + start, count, turns);
 }
 
 void rki_draw_phases(const rki_phases *phases, double *radians) {
@@ -51,7 +55,7 @@ void rki_add_waves(rk_workspace *workspace, const rki_waves *waves, size_t sampl
         for (size_t sample = 0; sample < samples; sample++) {
             rki_kernels->wave_sums(waves, coefficients + 2 * sample * terms, first, count,
                                    out + sample * waves->points);
-            rki_spend(workspace, 0.6 * (double)(count * terms));
+            rki_spend(workspace, WAVE_COST * (double)(count * terms));
         }
         workspace->done += share * (double)count / (double)waves->points;
     }

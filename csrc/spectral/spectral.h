@@ -1,4 +1,9 @@
-/* The loops of spectral simulation. A complex number is two doubles. Angles are in turns, which reduce exactly. */
+/* The loops of the spectral representation method (Shinozuka and Deodatis 1991):
+ *
+ *     f(x) = sum_l A_l cos(k_l . x + phi_l) = Re sum_l c_l exp(i k_l . x),      c_l = A_l exp(i phi_l),
+ *
+ * with independent uniform phases phi_l. series.c has the coefficients c_l, for an FFT or a direct sum, and cross.c
+ * what a vector process adds. A complex number is two doubles. Angles are in turns, which reduce exactly. */
 #pragma once
 
 #include "../numerics.h"
@@ -28,7 +33,7 @@ typedef struct {
 void rki_place_coefficients(const rki_phases *phases, const double *amplitudes, const rki_placement *placement,
                             size_t stride, double *out);
 
-#define MIN_PACKED_HALF 16
+#define MIN_PACKED_HALF 16 /* two of the widest vectors */
 
 /* Each row holds the first `half` bins of a real sequence of twice that length, whose bin `half` is 0. Afterwards its
  * complex inverse transform has the sequence's even terms as its real parts and the odd ones as its imaginary parts.
@@ -49,7 +54,7 @@ rk_status rki_factor_spectra(rk_workspace *workspace, const rki_matrices *matric
                              double jitter, double *out, size_t *failed);
 
 #define MIXED_FREQUENCIES 8 /* a whole number of vectors */
-#define MIXED_SAMPLES 4
+#define MIXED_SAMPLES 4     /* whose complex sums stay in registers together */
 
 /* In place, rows[sample][j][l] = sum_c factors[l][j][c] rows[sample][c][l], with `stride` complex numbers a row. */
 rk_status rki_mix(rk_workspace *workspace, const rki_matrices *factors, size_t samples, size_t stride, double *rows);
