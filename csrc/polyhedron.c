@@ -1,22 +1,37 @@
-/* The dual active-set method of Goldfarb and Idnani for the point of a polyhedron nearest the origin. */
+/* The dual active-set method of Goldfarb and Idnani (1983), for
+ *
+ *     minimise |x|^2/2  subject to  normals[i] . x <= bounds[i].
+ *
+ * From x = 0 it enforces the most violated constraint, moving along the part of its normal that is orthogonal to the
+ * active ones, and drops any whose multiplier reaches 0 on the way. Departure: with a unit Hessian the factorisation is
+ * a Gram-Schmidt basis of the active normals. */
+#include "polyhedron.h"
+
 #include <string.h>
 
-#include "polyhedron.h"
+#define FEASIBLE 1e-12  /* the violation that counts as none, relative to 1 + |x| */
+#define DEPENDENT 1e-20 /* the squared length of a normal's orthogonal part, below which it has none */
+#define MIN_RATE 1e-12  /* a multiplier that falls more slowly does so by rounding */
+
+/* For each constraint and each dimension. Every iteration lengthens x, so only violations of the size of rounding can
+ * make the method cycle, and x is then the answer to that accuracy. */
+#define MAX_ITERATIONS 10
 
 rki_active_set rki_new_active_set(rk_workspace *workspace, size_t count, size_t dimension) {
     size_t rows = (count < dimension ? count : dimension) + 1;
     rki_active_set set = {.capacity = rows, .dimension = dimension, .members = NEW(workspace, size_t, rows)};
-    set.multipliers = NEW(workspace, double, rows * (2 + dimension + rows));
-    set.rates = set.multipliers + rows;
-    set.basis = set.rates + rows;
-    set.triangle = set.basis + rows * dimension;
+    set.multipliers = NEW(workspace, double, rows);
+    set.rates = NEW(workspace, double, rows);
+    set.basis = NEW(workspace, double, rows * dimension);
+    set.triangle = NEW(workspace, double, rows * rows);
     return set;
 }
 
 /* Gram-Schmidt, twice, into the free rows of the basis and the triangle. Returns the squared length of the rest. */
 static double orthogonalize(rki_active_set *set, const double *normal) {
     size_t d = set->dimension;
-    double *rest = set->basis + set->size * d, *coordinates = set->triangle + set->size * set->capacity;
+    double *rest = set->basis + set->size * d;
+    double *coordinates = set->triangle + set->size * set->capacity;
     memcpy(rest, normal, d * sizeof *rest);
     memset(coordinates, 0, set->size * sizeof *coordinates);
     for (int pass = 0; pass < 2; pass++)
@@ -51,16 +66,19 @@ static bool enforce(rki_active_set *set, const rki_polyhedron *p, size_t enterin
     const double *normal = p->normals + entering * d;
     double *rates = set->rates;
     for (double multiplier = 0;;) {
+        /* The rates at which the active multipliers fall as the entering one grows. */
         double rest = orthogonalize(set, normal);
         memcpy(rates, set->triangle + set->size * set->capacity, set->size * sizeof *rates);
         for (size_t j = set->size; j-- > 0;) {
             rates[j] /= set->triangle[j * set->capacity + j];
             add_multiple(j, -rates[j], set->triangle + j * set->capacity, rates);
         }
-        double step = rest > 1e-20 && set->size < d ? (dot(d, normal, x) - p->bounds[entering]) / rest : INFINITY;
+
+        /* The full step, or a partial one that ends where an inequality leaves. */
+        double step = rest > DEPENDENT && set->size < d ? (dot(d, normal, x) - p->bounds[entering]) / rest : INFINITY;
         size_t leaving = set->size;
         for (size_t j = 0; j < set->size; j++)
-            if (set->members[j] >= p->equalities && rates[j] > 1e-12 && set->multipliers[j] < step * rates[j]) {
+            if (set->members[j] >= p->equalities && rates[j] > MIN_RATE && set->multipliers[j] < step * rates[j]) {
                 step = set->multipliers[j] / rates[j];
                 leaving = j;
             }
@@ -84,13 +102,15 @@ bool rki_nearest_point(rk_workspace *workspace, const rki_polyhedron *p, rki_act
     set->size = 0;
     for (size_t i = 0; i < p->equalities; i++)
         if (!enforce(set, p, i, x)) return false;
-    /* Should rounding make the method cycle, it ends without a proof of emptiness. */
-    for (size_t iteration = 0; iteration < 10 * (p->count + d); iteration++) {
+    for (size_t iteration = 0; iteration < MAX_ITERATIONS * (p->count + d); iteration++) {
         size_t worst = p->count;
-        double most = 1e-12 * (1 + sqrt(dot(d, x, x)));
+        double most = FEASIBLE * (1 + magnitude(d, x));
         for (size_t i = p->equalities; i < p->count; i++) {
             double violation = dot(d, p->normals + i * d, x) - p->bounds[i];
-            if (violation > most) most = violation, worst = i;
+            if (violation > most) {
+                most = violation;
+                worst = i;
+            }
         }
         if (worst == p->count) break;
         if (!enforce(set, p, worst, x)) return false;

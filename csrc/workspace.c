@@ -4,8 +4,8 @@
 #include <string.h>
 
 #define ALIGNMENT ((size_t)64) /* a cache line, and the widest vector */
-#define SMALLEST_BLOCK ((size_t)1 << 16)
-#define POLL_INTERVAL 2e7
+#define SMALLEST_BLOCK ((size_t)1 << 16) /* bytes; most calls then allocate once */
+#define POLL_INTERVAL 2e7                /* nominal nanoseconds: prompt for Ctrl-C, and too rare to cost anything */
 
 struct rki_block {
     rki_block *next;

@@ -39,5 +39,6 @@ _Noreturn void rki_fail(rk_workspace *workspace, rk_status status);
 void *rki_allocate(rk_workspace *workspace, size_t count, size_t size);
 void *rki_allocate_zeros(rk_workspace *workspace, size_t count, size_t size);
 
-/* Counts work, and polls when enough has passed. */
+/* Counts work, and polls when enough has passed. Callers give rough costs in nominal nanoseconds, which pace the polls
+ * and use up budgets, and so keep results independent of the machine's speed. */
 void rki_spend(rk_workspace *workspace, double nanoseconds);

@@ -134,12 +134,14 @@ static void draw(rk_workspace *workspace, const rki_sampler *sampler, rki_term *
     rki_mark mark = workspace->top;
     double *x = NEW(workspace, double, sampler->rank * BLOCK_SAMPLES);
     double *moments = NEW_ZEROS(workspace, double, sampler->rank);
-    uint64_t *holds = NEW(workspace, uint64_t, sampler->n);
+    uint64_t *holds = NEW(workspace, uint64_t, sampler->n + 1);
     for (; term->points < points; term->points += BLOCK_POINTS) {
         if (term->points == points / 2) memcpy(term->halfway_sums, term->sums, sizeof term->sums);
         double log_weights[BLOCK_SAMPLES];
         rki_kernels->sample_block(sampler, term->points, x, holds, log_weights);
         rki_spend(workspace, BLOCK_POINTS * term->point_cost);
+        for (int i = 0; i < BLOCK_SAMPLES; i++)
+            if (holds[0] >> i & 1) log_weights[i] = -INFINITY;
 
         double log_largest = -INFINITY;
         for (int i = 0; i < BLOCK_SAMPLES; i++) log_largest = greater(log_largest, log_weights[i]);

@@ -1,5 +1,5 @@
-/* The standard normal law. Its tail is Phi(-x) = phi(x) m(x), with Mills' ratio m = 1/(x + r) and r rational,
- * so that the Gaussian factor can stay in logs. */
+/* The standard normal distribution. Its tail is Phi(-x) = phi(x) m(x), with Mills' ratio m = 1/(x + r) and r
+ * rational, so that the Gaussian factor can stay in logs. */
 #pragma once
 
 #include "elementary.h"
@@ -64,7 +64,7 @@ INLINE vdouble v_norm_logcdf(vdouble x) {
     return v_log(v_select(right, rounded, scaled)) + v_select(right, dropped, exponent);
 }
 
-/* ln(-ln Phi(x)), the reduced variate of every extreme-value law. Beyond x = 9, -ln Phi(x) is Phi(-x). */
+/* ln(-ln Phi(x)), the reduced variate of every extreme-value distribution. Beyond x = 9, -ln Phi(x) is Phi(-x). */
 INLINE vdouble v_norm_loglogcdf(vdouble x) {
     vmask far = v_lt(splat(9), x);
     vdouble inner = v_norm_logcdf(v_negate_where(far, x));

@@ -1,4 +1,4 @@
-/* One block of the tilted lattice rule: BLOCK_POINTS lattice points under each of the SHIFTS shifts.
+/* The inner loop of multinormal/genz.c, for one block: BLOCK_POINTS lattice points under each of the SHIFTS shifts.
  * The approximations here are good to about 2e-9 a variable, which the sampler adds to its error. */
 #pragma once
 
@@ -8,6 +8,7 @@
 #include "normal.h"
 
 #define EACH_SAMPLE for (int i = 0; i < BLOCK_SAMPLES; i += LANES)
+#define FOLDED_STEPS 12 /* a factor of a weight is at least 1e-21, so this many cannot underflow */
 #define SAMPLE_STRIP (BLOCK_SAMPLES / LANES < WIDEST_STRIP ? BLOCK_SAMPLES / LANES : WIDEST_STRIP)
 
 typedef struct {
@@ -96,8 +97,8 @@ static void draw_within(const rki_row *row, const rki_row *end, const double *x,
     }
 }
 
-/* Gives no weight to the samples that lie in a barred cut. `holds` has one word a margin, with one bit a sample. */
-static void bar_samples(const rki_sampler *sampler, const double *x, uint64_t *holds, double *logs) {
+/* The samples that lie in a barred cut, one bit each. `holds` is scratch of one such word a margin. */
+static uint64_t barred_samples(const rki_sampler *sampler, const double *x, uint64_t *holds) {
     double sums[BLOCK_SAMPLES];
     for (const rki_row *row = sampler->rows; row < sampler->rows + sampler->n; row++) {
         rki_range event = sampler->events[row->margin];
@@ -117,7 +118,7 @@ static void bar_samples(const rki_sampler *sampler, const double *x, uint64_t *h
             inside &= cuts->literals[k] > 0 ? holds[cuts->literals[k] - 1] : ~holds[-cuts->literals[k] - 1];
         barred |= inside;
     }
-    for (int i = 0; i < BLOCK_SAMPLES; i++) logs[i] = barred >> i & 1 ? -INFINITY : logs[i];
+    return barred;
 }
 
 /* Turns the draws y into the variable x, and weighs them. */
@@ -138,7 +139,8 @@ INLINE void fold_products(sample_weights *weights) {
     }
 }
 
-/* x gets BLOCK_SAMPLES values a step. Sample i has shift i % SHIFTS. */
+/* x gets BLOCK_SAMPLES values a step. Sample i has shift i % SHIFTS. The weights are those of the box alone; `holds` has
+ * n + 1 words, and bit i of the first says whether sample i is barred. */
 static void sample_block(const rki_sampler *sampler, uint32_t first_point, double *x, uint64_t *holds,
                          double *log_weights) {
     sample_weights weights;
@@ -160,10 +162,9 @@ static void sample_block(const rki_sampler *sampler, uint32_t first_point, doubl
             draw_freely(uniforms, y);
         }
         if (y) accept_draws(*proposal, sums, &weights, y);
-        /* A factor is at least 1e-21, so twelve of them cannot underflow. */
-        if (step % 12 == 11) fold_products(&weights);
+        if ((step + 1) % FOLDED_STEPS == 0) fold_products(&weights);
     }
     fold_products(&weights);
-    if (sampler->barred.count) bar_samples(sampler, x, holds, weights.logs);
+    holds[0] = sampler->barred.count ? barred_samples(sampler, x, holds + 1) : 0;
     memcpy(log_weights, weights.logs, sizeof weights.logs);
 }
