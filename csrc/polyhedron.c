@@ -119,12 +119,13 @@ bool rki_nearest_point(rk_workspace *workspace, const rki_polyhedron *p, rki_act
     return true;
 }
 
-bool rki_polyhedron_has_point(rk_workspace *workspace, const rki_polyhedron *p) {
+double rki_polyhedron_distance(rk_workspace *workspace, const rki_polyhedron *p) {
     rki_mark mark = workspace->top;
     rki_active_set set = rki_new_active_set(workspace, p->count, p->dimension);
-    bool possible = rki_nearest_point(workspace, p, &set, NEW(workspace, double, p->dimension));
+    double *x = NEW(workspace, double, p->dimension);
+    double distance = rki_nearest_point(workspace, p, &set, x) ? magnitude(p->dimension, x) : INFINITY;
     workspace->top = mark;
-    return possible;
+    return distance;
 }
 
 rk_status rki_find_nearest_point(rk_workspace *workspace, const rki_polyhedron *p, double *x) {

@@ -23,10 +23,12 @@ rki_active_set rki_new_active_set(rk_workspace *workspace, size_t count, size_t 
 
 /* False if no point meets the constraints within 1e-12. */
 bool rki_nearest_point(rk_workspace *workspace, const rki_polyhedron *polyhedron, rki_active_set *set, double *x);
-bool rki_polyhedron_has_point(rk_workspace *workspace, const rki_polyhedron *polyhedron);
 
 /* The same as an entry point: RK_INVALID if there is no point. */
 rk_status rki_find_nearest_point(rk_workspace *workspace, const rki_polyhedron *polyhedron, double *x);
+
+/* The length of that point; infinite if there is none. */
+double rki_polyhedron_distance(rk_workspace *workspace, const rki_polyhedron *polyhedron);
 
 /* Takes from x its part along the members' normals. */
 void rki_project(const rki_active_set *set, double *x);

@@ -5,7 +5,7 @@
 
 typedef struct {
     double log_p;
-    double error;         /* relative; at three standard errors where it is sampled */
+    double error;         /* at three standard errors; relative to the probability, or to the goal's scale if larger */
     rk_mvn_method method; /* RK_MVN_QMC if anything was sampled */
 } rki_estimate;
 

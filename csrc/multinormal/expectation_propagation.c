@@ -193,7 +193,7 @@ double rki_expectation_propagation(rk_workspace *workspace, const rki_margins *b
     rki_factor factor = rki_factorize(workspace, box);
     bool is_singular = factor.rank < box->n;
     rki_estimate estimate = NEVER;
-    if (!is_singular || rki_has_interior(workspace, box, &factor)) {
+    if (!is_singular || rki_distance_to_box(workspace, box, &factor) < INFINITY) {
         rki_margins binding = *box;
         if (is_singular && square((double)(box->n * factor.rank)) < MAX_PRUNING_WORK) {
             size_t *rows = NEW(workspace, size_t, box->n);

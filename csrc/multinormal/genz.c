@@ -50,6 +50,15 @@ static bool is_nearly_singular(const rki_factor *factor) {
     return false;
 }
 
+/* A box holds no more than its least likely range, nor, being convex, than the half-space behind its nearest point. That
+ * point is found only for a singular box, the one kind in which a sample can have no weight. */
+static double log_bound(rk_workspace *workspace, const rki_margins *box, const rki_factor *factor) {
+    if (factor->rank == box->n) return 0;
+    double log_least = rki_log_mass(box->ranges[factor->margins[0]]);
+    double distance = rki_distance_to_box(workspace, box, factor);
+    return distance > 0 ? lesser(log_least, rk_norm_logcdf(-distance)) : log_least;
+}
+
 /* Nominal nanoseconds for one lattice point under all of its shifts. */
 static double point_cost(const rki_sampler *sampler) {
     const double a_draw = 5, a_literal = 0.02, a_row = 8, a_general_step = 60, a_product = 0.14;
@@ -81,7 +90,8 @@ static const rki_sampler *build_sampler(rk_workspace *workspace, const rki_margi
     rki_mark mark = workspace->top;
     rki_margins box = rki_select_box(workspace, margins, n, term->rows, term->ranges);
     rki_factor factor = rki_factorize(workspace, &box);
-    if (factor.rank < n && !rki_has_interior(workspace, &box, &factor)) return NULL;
+    term->log_bound = log_bound(workspace, &box, &factor);
+    if (term->log_bound == -INFINITY) return NULL;
     term->is_rough = term->barred.count > 0 || is_nearly_singular(&factor);
 
     rki_saddle saddle = rki_find_saddle(workspace, &box, &factor);
@@ -140,8 +150,6 @@ static void draw(rk_workspace *workspace, const rki_sampler *sampler, rki_term *
         double log_weights[BLOCK_SAMPLES];
         rki_kernels->sample_block(sampler, term->points, x, holds, log_weights);
         rki_spend(workspace, BLOCK_POINTS * term->point_cost);
-        for (int i = 0; i < BLOCK_SAMPLES; i++)
-            if (holds[0] >> i & 1) log_weights[i] = -INFINITY;
 
         double log_largest = -INFINITY;
         for (int i = 0; i < BLOCK_SAMPLES; i++) log_largest = greater(log_largest, log_weights[i]);
@@ -151,6 +159,8 @@ static void draw(rk_workspace *workspace, const rki_sampler *sampler, rki_term *
         double weights[BLOCK_SAMPLES];
         for (int i = 0; i < BLOCK_SAMPLES; i++) weights[i] = log_weights[i] - term->log_unit;
         rki_kernels->exp(BLOCK_SAMPLES, weights, weights);
+        for (int i = 0; holds[0] && i < BLOCK_SAMPLES; i++)
+            if (holds[0] >> i & 1) weights[i] = 0;
         for (int point = 0; point < BLOCK_POINTS; point++)
             add_multiple(SHIFTS, 1, weights + point * SHIFTS, term->sums);
         for (size_t j = 0; term->pull && j < sampler->rank; j++)

@@ -37,17 +37,17 @@ static face_list faces_of(rk_workspace *workspace, const rki_margins *box, const
     return faces;
 }
 
-static bool has_point(rk_workspace *workspace, const face_list *faces) {
+static double distance_to(rk_workspace *workspace, const face_list *faces) {
     rki_polyhedron polyhedron = {faces->count, 0, faces->dimension, faces->normals, faces->bounds};
-    return rki_polyhedron_has_point(workspace, &polyhedron);
+    return rki_polyhedron_distance(workspace, &polyhedron);
 }
 
-bool rki_has_interior(rk_workspace *workspace, const rki_margins *box, const rki_factor *factor) {
+double rki_distance_to_box(rk_workspace *workspace, const rki_margins *box, const rki_factor *factor) {
     rki_mark mark = workspace->top;
     face_list faces = faces_of(workspace, box, factor);
-    bool found = has_point(workspace, &faces);
+    double distance = distance_to(workspace, &faces);
     workspace->top = mark;
-    return found;
+    return distance;
 }
 
 static void turn_round(face_list *faces, size_t k) {
@@ -63,7 +63,7 @@ size_t rki_binding_rows(rk_workspace *workspace, const rki_margins *box, const r
         double bound = faces.bounds[k];
         turn_round(&faces, k);
         faces.bounds[k] = -bound - BEYOND_FACE;
-        bool is_needed = has_point(workspace, &faces);
+        bool is_needed = distance_to(workspace, &faces) < INFINITY;
         turn_round(&faces, k);
         faces.bounds[k] = is_needed ? bound : INFINITY;
         binds[faces.margins[k]] |= is_needed;

@@ -3,7 +3,8 @@
 
 #include "ordering.h"
 
-bool rki_has_interior(rk_workspace *workspace, const rki_margins *box, const rki_factor *factor);
+/* From the origin to the polyhedron; infinite if that has no interior. */
+double rki_distance_to_box(rk_workspace *workspace, const rki_margins *box, const rki_factor *factor);
 
 /* Writes the margins that have a limit which the others do not imply, and returns how many. */
 size_t rki_binding_rows(rk_workspace *workspace, const rki_margins *box, const rki_factor *factor, size_t *rows);

@@ -1,15 +1,39 @@
-/* Shares the samples among the terms of a sum, and decides when there are enough. */
+/* The stratified estimate of a sum of terms, and its error. With p_ik the mean weight of term i under shift k,
+ *
+ *     P = sum_i mean_k p_ik,      error = (3 sqrt(sum_i V_i) + bias)/P,
+ *     V_i = (the variance of that mean over the shifts) + (the weight of one more sample)^2.
+ *
+ * The last part stands for a feature that no sample has met yet, so a term without a hit still has a variance. The bias
+ * bounds what is not sampled: dropped limits, exact terms' errors, and the sampler's coarse normal functions.
+ *
+ * After a pilot run, rounds double the terms that shed the most variance for their cost (Neyman's allocation), until
+ * the error is within rtol or the budget is spent. Either way the error is the one above. */
 #include <string.h>
 
 #include "term.h"
 
-#define PILOT_POINTS 8
-#define MIN_POINTS 32 /* for the whole sum */
-#define MAX_POINTS (1u << 28)
-#define MAX_GROWTH 8   /* a round; the variance that a plan rests on is itself rough */
-#define KEPT_VALUES 4e6 /* of samplers between rounds, so that memory stays O(n^2) */
-#define AIM 0.85        /* of rtol: stopping at the first pass favours errors that were estimated low */
-#define ERROR_PER_VARIABLE 2e-9
+#define PILOT_POINTS 8        /* for each term: two blocks, so that the halves can be compared */
+#define MIN_POINTS 32         /* for the whole sum; fewer give too rough a variance */
+#define MAX_POINTS (1u << 28) /* of a term; its count must fit 32 bits */
+#define KEPT_VALUES 4e6       /* of samplers between rounds, so that memory stays O(n^2); the others are built again */
+
+#define STANDARD_ERRORS 3
+#define AIM 0.85            /* of rtol: stopping at the first pass favours errors that were estimated low */
+#define MIN_BIAS_SHARE 0.3  /* sampling ends at this share of the bias, since more would hardly lower the error */
+#define BLIND_BUDGET 0.01   /* the share of the budget for a sum that has met no point of its event */
+
+/* Twelve shifts give a loose variance, so it is kept above this share of what half of the points showed: the most that
+ * doubling a lattice gains in practice. */
+#define BEST_DOUBLING 0.2
+#define SMOOTH_UNSEEN 0.15 /* of the mean weight: without jumps, an unseen feature is only a shallow dent */
+
+#define USUAL_DOUBLING 0.3 /* the share of a variance that a plan expects to be left; plain Monte Carlo leaves 0.5 */
+#define MAX_GROWTH 8       /* of a term in one round; the variance that a plan rests on is itself rough */
+#define NEGLIGIBLE_TERM 1e-3 /* of the terms' mean variance */
+#define ESTABLISHED_HITS 9   /* a count of 9 is three standard errors from none */
+
+#define ERROR_PER_VARIABLE 2e-9 /* of the normal functions in vector/sampler.h */
+#define LOG_ROUNDING 1e-15      /* of a weight, times its logarithm */
 
 static double mean_of(const double *sums, double points) {
     double total = 0;
@@ -18,7 +42,8 @@ static double mean_of(const double *sums, double points) {
 }
 
 static double variance_of_mean(const double *sums, double points) {
-    double mean = mean_of(sums, points), total = 0;
+    double mean = mean_of(sums, points);
+    double total = 0;
     for (int k = 0; k < SHIFTS; k++) total += square(sums[k] / points - mean);
     return total / (SHIFTS * (SHIFTS - 1));
 }
@@ -27,71 +52,195 @@ static double log_value(const rki_term *term) {
     return term->log_unit + (term->is_exact ? 0 : log(mean_of(term->sums, term->points)));
 }
 
-/* Twelve shifts give a loose estimate, so two floors stand under it: what half of the points showed, at the best rate
- * that the rule achieves in practice, and the weight of a feature that no sample has met yet. */
-static double variance_in(const rki_term *term, double log_unit) {
+static double samples_of(const rki_term *term) { return (double)SHIFTS * term->points; }
+
+/* The largest weight that a sample in the box has had; without one, the most that the box could hold. */
+static double log_weight_of_hit(const rki_term *term) {
+    return term->log_unit > -INFINITY ? term->log_unit : term->log_bound;
+}
+
+/* V_i, in units of exp(log_unit) squared. */
+static double variance_of(const rki_term *term, double log_unit) {
     if (term->is_exact) return 0;
-    double points = term->points,
-           unseen = (term->is_rough ? 1 : 0.15 * mean_of(term->sums, points)) / (SHIFTS * points);
-    double variance =
-        greater(variance_of_mean(term->sums, points), 0.2 * variance_of_mean(term->halfway_sums, points / 2));
-    return (variance + square(unseen)) * exp(2 * (term->log_unit - log_unit));
+    double points = term->points;
+    double scatter = variance_of_mean(term->sums, points);
+    double halfway_scatter = variance_of_mean(term->halfway_sums, points / 2);
+    double unseen_weight = term->is_rough ? 1 : SMOOTH_UNSEEN * mean_of(term->sums, points);
+    double variance = greater(scatter, BEST_DOUBLING * halfway_scatter) + square(unseen_weight / samples_of(term));
+    return variance * exp(2 * (log_weight_of_hit(term) - log_unit));
 }
 
 typedef struct {
-    double log_p, log_unit; /* the rest is in units of exp(log_unit) */
-    double variance, bias;
-    bool is_sampled, is_blind; /* blind: a term that has an interior has had no sample in it */
-} tally;
+    rk_workspace *workspace;
+    const rki_margins *margins;
+    const rki_goal *goal;
+    size_t count;
+    rki_term *terms;
+    double log_bias;
 
-static tally add_up(size_t count, const rki_term *terms, double log_bias, double log_scale) {
-    tally t = {-INFINITY, 0, 0, 0, false, false};
-    for (size_t i = 0; i < count; i++) t.log_p = log_add(t.log_p, log_value(terms + i));
-    t.log_unit = greater(greater(t.log_p, log_scale), -1e308);
-    t.bias = exp(log_bias - t.log_unit);
-    for (const rki_term *term = terms; term < terms + count; term++) {
-        double log_part = log_value(term), error = term->exact_error;
-        if (!term->is_exact) error = ERROR_PER_VARIABLE * (double)term->count - 1e-15 * log_part;
-        if (log_part > -INFINITY) t.bias += error * exp(log_part - t.log_unit);
-        t.variance += variance_in(term, t.log_unit);
-        t.is_sampled |= !term->is_exact;
-        t.is_blind |= !term->is_exact && term->log_unit == -INFINITY && term->barred.count == 0;
+    /* The plan of a round, one entry a term. */
+    double *variances;
+    uint32_t *points;
+} sampling;
+
+typedef struct {
+    double log_p;
+    double log_unit;       /* what the error is relative to */
+    double variance, bias; /* in that unit */
+    bool is_sampled;
+    bool is_blind; /* there is nothing for an error to be relative to */
+} running_sum;
+
+static running_sum add_up(const sampling *s) {
+    running_sum sum = {.log_p = -INFINITY};
+    double log_largest_hit = -INFINITY;
+    for (const rki_term *term = s->terms; term < s->terms + s->count; term++) {
+        sum.log_p = log_add(sum.log_p, log_value(term));
+        sum.is_sampled |= !term->is_exact;
+        if (!term->is_exact) log_largest_hit = greater(log_largest_hit, log_weight_of_hit(term));
     }
-    return t;
+    sum.log_unit = greater(sum.log_p, s->goal->log_scale);
+    sum.is_blind = sum.log_unit == -INFINITY && log_largest_hit > -INFINITY;
+    if (sum.is_blind) sum.log_unit = log_largest_hit;
+    if (sum.log_unit == -INFINITY) return sum;
+
+    sum.bias = exp(s->log_bias - sum.log_unit);
+    for (const rki_term *term = s->terms; term < s->terms + s->count; term++) {
+        double log_part = log_value(term);
+        double error = term->exact_error;
+        if (!term->is_exact) error = ERROR_PER_VARIABLE * (double)term->count - LOG_ROUNDING * log_part;
+        if (log_part > -INFINITY) sum.bias += error * exp(log_part - sum.log_unit);
+        sum.variance += variance_of(term, sum.log_unit);
+    }
+    return sum;
 }
 
-/* Doubles, one at a time, the term that sheds the most variance for its cost, until the forecast meets the target. */
-static bool plan_round(size_t count, const rki_term *terms, const tally *t, double target, double work_left,
-                       double *variances, uint32_t *plan) {
-    const double remaining = 0.3; /* of a variance, when the points are doubled */
-    double forecast = t->variance;
-    bool any = false;
-    for (size_t i = 0; i < count; i++) plan[i] = terms[i].points, variances[i] = variance_in(terms + i, t->log_unit);
-    while (forecast > target) {
-        size_t best = count;
-        double best_gain = 0, best_cost = 0;
-        for (size_t i = 0; i < count; i++) {
-            double cost = plan[i] * terms[i].point_cost + (plan[i] == terms[i].points ? terms[i].setup_cost : 0);
-            if (variances[i] > best_gain * cost && cost < work_left && plan[i] < MAX_POINTS)
-                best = i, best_gain = variances[i] / cost, best_cost = cost;
+static bool is_pooled(const rki_term *term) { return !term->is_exact && term->is_rough; }
+
+/* A rough term that has had few hits by chance shows both a low value and a low variance. Were it sampled by its own
+ * variance it would stay low, while the lucky ones were corrected, and over many terms that bias adds up. So each is
+ * planned with the variance that the rough terms show together, for its weight, unless its own is clearly larger. */
+static void pool_rough_variances(const sampling *s, double log_unit) {
+    double shown = 0;
+    double total_weight = 0;
+    double weighted_spread = 0; /* a term's spread is the variance of one sample, over its weight squared */
+    for (size_t i = 0; i < s->count; i++) {
+        if (!is_pooled(s->terms + i) || s->variances[i] == 0) continue;
+        double weight = exp(log_weight_of_hit(s->terms + i) - log_unit);
+        shown += s->variances[i];
+        total_weight += weight;
+        weighted_spread += s->variances[i] * samples_of(s->terms + i) / weight;
+    }
+    if (shown == 0) return;
+
+    double planned = 0;
+    for (size_t i = 0; i < s->count; i++) {
+        if (!is_pooled(s->terms + i)) continue;
+        double weight = exp(log_weight_of_hit(s->terms + i) - log_unit);
+        double samples = samples_of(s->terms + i);
+        double pooled = weighted_spread / total_weight * square(weight) / samples;
+        double established = s->variances[i] - ESTABLISHED_HITS * square(weight / samples);
+        s->variances[i] = greater(pooled, established);
+        planned += s->variances[i];
+    }
+    /* The forecast is still that of the variance shown. */
+    for (size_t i = 0; i < s->count; i++)
+        if (is_pooled(s->terms + i)) s->variances[i] *= shown / planned;
+}
+
+static double cost_of_doubling(const sampling *s, size_t i) {
+    const rki_term *term = s->terms + i;
+    return s->points[i] * term->point_cost + (s->points[i] == term->points ? term->setup_cost : 0);
+}
+
+/* The term that sheds the most variance for its cost, among those that can be afforded; s->count if there is none. */
+static size_t best_to_double(const sampling *s, double work_left) {
+    size_t best = s->count;
+    double best_gain = 0;
+    for (size_t i = 0; i < s->count; i++) {
+        double cost = cost_of_doubling(s, i);
+        if (s->variances[i] > best_gain * cost && cost < work_left && s->points[i] < MAX_POINTS) {
+            best = i;
+            best_gain = s->variances[i] / cost;
         }
-        if (best == count || plan[best] >= (count > 1 ? MAX_GROWTH : 2) * terms[best].points) break;
-        /* With the budget nearly spent, the terms that could still be doubled no longer matter. */
-        if (variances[best] < 1e-3 * forecast / (double)count) break;
-        plan[best] *= 2;
-        forecast -= (1 - remaining) * variances[best];
-        variances[best] *= remaining;
-        work_left -= best_cost;
-        any = true;
     }
-    return any;
+    return best;
 }
 
-static void gather_pull(size_t n, size_t count, const rki_term *terms, double log_p, double *pull) {
-    memset(pull, 0, n * sizeof *pull);
-    for (const rki_term *term = terms; term < terms + count; term++) {
-        if (term->is_exact || term->log_unit == -INFINITY) continue;
-        double factor = exp(term->log_unit - log_p) / ((double)SHIFTS * term->points);
+/* Doubles one term at a time, on paper, until the forecast meets the target. False if none is doubled. */
+static bool plan_round(const sampling *s, const running_sum *sum, double target, double work_left) {
+    if (!(sum->variance > target)) return false;
+    for (size_t i = 0; i < s->count; i++) {
+        s->points[i] = s->terms[i].points;
+        s->variances[i] = variance_of(s->terms + i, sum->log_unit);
+    }
+    pool_rough_variances(s, sum->log_unit);
+
+    uint32_t growth = s->count > 1 ? MAX_GROWTH : 2; /* a lone term's rounds cost nothing, so it never overshoots */
+    bool has_plan = false;
+    for (double forecast = sum->variance; forecast > target;) {
+        size_t best = best_to_double(s, work_left);
+        if (best == s->count || s->points[best] >= growth * s->terms[best].points) break;
+        /* With the budget nearly spent, the terms that could still be doubled no longer matter. */
+        if (s->variances[best] < NEGLIGIBLE_TERM * forecast / (double)s->count) break;
+        work_left -= cost_of_doubling(s, best);
+        forecast -= (1 - USUAL_DOUBLING) * s->variances[best];
+        s->variances[best] *= USUAL_DOUBLING;
+        s->points[best] *= 2;
+        has_plan = true;
+    }
+    return has_plan;
+}
+
+/* The values in a term's sampler: a triangle, and some twenty more a row. */
+static double sampler_size(const rki_term *term) { return 0.5 * square((double)term->count + 20); }
+
+static void run_pilot(const sampling *s) {
+    size_t sampled = 0;
+    for (size_t i = 0; i < s->count; i++) sampled += !s->terms[i].is_exact;
+    uint32_t points = PILOT_POINTS;
+    while (sampled && points * sampled < MIN_POINTS) points *= 2;
+    double room = KEPT_VALUES;
+    for (rki_term *term = s->terms; term < s->terms + s->count; term++) {
+        if (term->is_exact) continue;
+        term->may_twist = sampled == 1 && !term->pull;
+        room -= sampler_size(term);
+        rki_advance_term(s->workspace, s->margins, term, s->goal->options.seed, points, room > 0 || sampled == 1);
+    }
+}
+
+/* The variance to get below. */
+static double target_of(const running_sum *sum, double rtol) {
+    if (sum->is_blind) return 0;
+    return square(greater(AIM * rtol - sum->bias, MIN_BIAS_SHARE * sum->bias) / STANDARD_ERRORS);
+}
+
+/* For a progress bar: the work grows about as the variance to the power -0.7. */
+static double share_done(double target, double variance) { return pow(target / variance, 0.7); }
+
+static running_sum run_rounds(const sampling *s) {
+    rk_workspace *workspace = s->workspace;
+    double start = workspace->work;
+    for (;;) {
+        running_sum sum = add_up(s);
+        double budget = 1e9 * s->goal->options.budget * (sum.is_blind ? BLIND_BUDGET : 1); /* in nanoseconds */
+        double spent = workspace->work - start;
+        double target = target_of(&sum, s->goal->options.rtol);
+        if (!plan_round(s, &sum, target, budget - spent)) return sum;
+        workspace->done = lesser(1, greater(spent / budget, share_done(target, sum.variance)));
+        for (size_t i = 0; i < s->count; i++) {
+            rki_term *term = s->terms + i;
+            if (s->points[i] > term->points)
+                rki_advance_term(workspace, s->margins, term, s->goal->options.seed, s->points[i], term->sampler);
+        }
+    }
+}
+
+static void gather_pull(const sampling *s, double log_p, double *pull) {
+    memset(pull, 0, s->margins->n * sizeof *pull);
+    for (const rki_term *term = s->terms; term < s->terms + s->count; term++) {
+        if (term->is_exact || log_value(term) == -INFINITY) continue;
+        double factor = exp(term->log_unit - log_p) / samples_of(term);
         for (size_t i = 0; i < term->count; i++) pull[term->rows[i]] += factor * term->pull[i];
     }
 }
@@ -99,38 +248,14 @@ static void gather_pull(size_t n, size_t count, const rki_term *terms, double lo
 rki_estimate rki_sum_terms(rk_workspace *workspace, const rki_margins *margins, size_t count, rki_term *terms,
                            double log_bias, const rki_goal *goal, double *pull) {
     rki_mark mark = workspace->top;
-    double *variances = NEW(workspace, double, count), room = KEPT_VALUES;
-    uint32_t *plan = NEW(workspace, uint32_t, count), pilot = PILOT_POINTS;
-    size_t open = 0;
-    for (size_t i = 0; i < count; i++) open += !terms[i].is_exact;
-    while (open && pilot * open < MIN_POINTS) pilot *= 2;
-    for (size_t i = 0; i < count; i++) {
-        if (terms[i].is_exact) continue;
-        terms[i].may_twist = open == 1 && !pull;
-        room -= 0.5 * square((double)terms[i].count + 20);
-        rki_advance_term(workspace, margins, terms + i, goal->options.seed, pilot, room > 0 || open == 1);
-    }
-
-    double start = workspace->work, budget = 1e9 * goal->options.budget;
-    tally t = add_up(count, terms, log_bias, goal->log_scale);
-    for (bool goes_on = t.is_sampled; goes_on;) {
-        double spent = workspace->work - start, work_left = budget - spent;
-        double target = square(greater(AIM * goal->options.rtol - t.bias, 0.3 * t.bias) / 3);
-        goes_on = plan_round(count, terms, &t, target, work_left, variances, plan);
-        /* A box with no sample in it yet has no variance to go by: it gets a hundredth of the budget. */
-        for (size_t i = 0; t.is_blind && spent < 0.01 * budget && i < count; i++)
-            if (!terms[i].is_exact && terms[i].log_unit == -INFINITY && terms[i].barred.count == 0 &&
-                plan[i] < MAX_POINTS)
-                plan[i] *= 2, goes_on = true;
-        workspace->done = lesser(1, greater(spent / budget, t.variance > 0 ? pow(target / t.variance, 0.7) : 0));
-        for (size_t i = 0; i < count; i++)
-            if (plan[i] > terms[i].points)
-                rki_advance_term(workspace, margins, terms + i, goal->options.seed, plan[i], terms[i].sampler);
-        t = add_up(count, terms, log_bias, goal->log_scale);
-    }
-    if (pull) gather_pull(margins->n, count, terms, t.log_p, pull);
+    sampling s = {.workspace = workspace, .margins = margins, .goal = goal, .count = count, .terms = terms};
+    s.log_bias = log_bias;
+    s.variances = NEW(workspace, double, count);
+    s.points = NEW(workspace, uint32_t, count);
+    run_pilot(&s);
+    running_sum sum = run_rounds(&s);
+    if (pull) gather_pull(&s, sum.log_p, pull);
     workspace->top = mark;
-    double error = (3 * sqrt(t.variance) + t.bias) * exp(t.log_unit - t.log_p);
-    if (t.log_p == -INFINITY) error = t.is_blind ? INFINITY : 0;
-    return (rki_estimate){lesser(t.log_p, 0), error, t.is_sampled ? RK_MVN_QMC : RK_MVN_EXACT};
+    double error = sum.is_blind ? INFINITY : STANDARD_ERRORS * sqrt(sum.variance) + sum.bias;
+    return (rki_estimate){lesser(sum.log_p, 0), error, sum.is_sampled ? RK_MVN_QMC : RK_MVN_EXACT};
 }

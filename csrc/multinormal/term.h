@@ -17,7 +17,8 @@ typedef struct {
     double exact_error; /* relative */
     bool is_rough;      /* the integrand has jumps, or nearly so */
     uint32_t points;
-    double log_unit;             /* the sums are in units of exp(log_unit), the largest weight so far */
+    double log_bound;            /* of the box's probability */
+    double log_unit;             /* the sums are in units of exp(log_unit), the largest weight so far, barred or not */
     double sums[SHIFTS];         /* of the weights, under each shift */
     double halfway_sums[SHIFTS]; /* the same after half of the points */
     double *pull;                /* NULL, or the sum of weight times pull, for each of `rows` */

@@ -35,4 +35,6 @@ def cut_system(
     rtol: float,
     budget: float,
     seed: int,
+    *,
+    differentiates: bool = True,
 ) -> tuple[float, float, Array, Array]: ...

@@ -144,9 +144,12 @@ def nearest_point(cnp.ndarray normals not None, cnp.ndarray bounds not None):
 
 def cut_system(
     Workspace workspace not None, cnp.ndarray limits not None, cnp.ndarray corr not None, cnp.ndarray starts not None,
-    cnp.ndarray literals not None, double rtol, double budget, uint64_t seed,
+    cnp.ndarray literals not None, double rtol, double budget, uint64_t seed, *, bint differentiates=True,
 ):
-    """(log_p, error, slopes, turns) for a union of cuts, as rki_cut_system defines them."""
+    """(log_p, error, slopes, turns) for a union of cuts, as rki_cut_system defines them.
+
+    The derivatives take most of the time. Without them, both are 0.
+    """
     cdef Py_ssize_t n = len(limits)
     cdef rk_mvn_problem problem = rk_mvn_problem(n, NULL, doubles(limits, n), NULL, doubles(corr, n * n))
     cdef rk_mvn_options options = rk_mvn_options(RK_MVN_AUTO, rtol, budget, seed)
@@ -155,7 +158,7 @@ def cut_system(
     cuts.starts = <size_t *>data_of(starts, cnp.NPY_UINTP, 1)
     cuts.literals = <int32_t *>data_of(literals, cnp.NPY_INT32, cuts.starts[cuts.count])
     slopes, turns = new_vector(n), new_matrix(n, n)
-    cdef double *slope_data = doubles(slopes, n)
+    cdef double *slope_data = doubles(slopes, n) if differentiates else NULL
     cdef double *turn_data = doubles(turns, n * n)
     cdef rki_estimate estimate
     cdef rk_status status
