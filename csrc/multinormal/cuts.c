@@ -4,7 +4,10 @@
  *
  * All terms are positive, so the sum is as accurate as they are. An earlier cut that lacks just one event limits that
  * margin, so the terms of a series system are plain boxes. The other earlier cuts are barred: the sampler gives no
- * weight to a point in them. */
+ * weight to a point in them.
+ *
+ * Along a smooth process an earlier cut covers nearly all of the next, and nearly all samples would be barred. Such a term
+ * is split into disjoint products, by  not (A and B) = not A + (A and not B),  so that the sampler aims at what is left. */
 #include "cuts.h"
 
 #include <string.h>
@@ -19,6 +22,9 @@
 #define SCREENED_SHARE 0.2
 #define SCREENED_ROUNDING 1e-14
 
+#define MIN_SPLIT_SHARE 0.7 /* of a box; each part has its own set-up and pilot, which a smaller gain does not repay */
+#define MAX_PARTS 4         /* likewise */
+
 #define RULED_OUT (-1)
 
 typedef struct {
@@ -31,6 +37,7 @@ typedef struct {
     const rki_margins *margins;
     const rki_cuts *cuts;
     ranked_cut *order;
+    bool may_split;
     double log_negligible; /* a limit that takes less is dropped */
     double log_bias;       /* all that the dropped ones could take */
 
@@ -165,17 +172,120 @@ static rki_term export_term(const builder *b, uint64_t stream) {
     return term;
 }
 
-/* The term of the cut at `place`. False if it is empty by logic alone. */
-static bool build_term(builder *b, size_t place, rki_term *term) {
-    if (!start_term(b, b->order[place].cut)) return false;
-    size_t own = b->count;
-    if (!exclude_by_limits(b, place)) return false;
-    screen_limits(b, own);
-    if (!list_barred(b, place)) return false;
-    add_barred_rows(b);
-    *term = export_term(b, b->order[place].cut);
+/* The chance of each margin's event, given the one of the box's first `own` rows that it correlates with most. */
+static void guess_chances(const builder *b, size_t own, double *chances) {
+    size_t n = b->margins->n;
+    rki_range *given = NEW(b->workspace, rki_range, n);
+    double *rho = NEW_ZEROS(b->workspace, double, n);
+    double *log_given = NEW_ZEROS(b->workspace, double, n);
+    for (size_t k = 0; k < n; k++) given[k] = CERTAIN;
+    for (size_t i = 0; i < own; i++) {
+        const double *corr = b->margins->corr + b->rows[i] * n;
+        double log_mass = rki_log_mass(b->ranges[i]);
+        for (size_t k = 0; k < n; k++)
+            if (fabs(corr[k]) > fabs(rho[k])) {
+                rho[k] = corr[k];
+                given[k] = b->ranges[i];
+                log_given[k] = log_mass;
+            }
+    }
+    rki_log_rectangles(b->workspace, n, given, b->margins->ranges, rho, chances);
+    for (size_t k = 0; k < n; k++) chances[k] = exp(chances[k] - log_given[k]);
+}
+
+/* A part of the complement of a cut: its first `held` literals hold, and the next fails, with its margin in `range`. */
+typedef struct {
+    size_t held;
+    rki_range range;
+} cut_part;
+
+typedef struct {
+    size_t count; /* of parts; 0 if the term is not split */
+    cut_part parts[MAX_PARTS];
+    int32_t literals[MAX_PARTS];
+} cut_split;
+
+/* The disjoint boxes that make up the complement of a barred cut; none if they are too many. */
+static cut_split complement_of(const builder *b, size_t cut) {
+    cut_split split = {.count = 0};
+    for (size_t held = 0; held < b->starts[cut + 1] - b->starts[cut]; held++) {
+        int32_t literal = b->literals[b->starts[cut] + held];
+        rki_range event = event_of(b, literal);
+        if (split.count + 1 + is_two_sided(event) > MAX_PARTS) return (cut_split){.count = 0};
+        split.literals[held] = literal;
+        if (is_two_sided(event)) {
+            split.parts[split.count++] = (cut_part){held, at_most(event.lower)};
+            split.parts[split.count++] = (cut_part){held, mirrored(at_most(-event.upper))};
+        } else {
+            split.parts[split.count++] = (cut_part){held, literal > 0 ? complement(event) : event};
+        }
+    }
+    return split;
+}
+
+/* Splits on the barred cut that seems to take most of the box, if that is enough to pay. A wrong guess costs only work. */
+static cut_split choose_split(const builder *b, size_t own) {
+    cut_split best = {.count = 0};
+    if (!b->barred || !b->may_split) return best;
+    rki_mark mark = b->workspace->top;
+    double *chances = NEW(b->workspace, double, b->margins->n);
+    guess_chances(b, own, chances);
+    double largest_share = MIN_SPLIT_SHARE;
+    for (size_t cut = 0; cut < b->barred; cut++) {
+        double share = 1;
+        for (size_t k = b->starts[cut]; k < b->starts[cut + 1]; k++) {
+            double chance = chances[margin_of(b->literals[k])];
+            share *= b->literals[k] > 0 ? chance : 1 - chance;
+        }
+        if (!(share > largest_share)) continue;
+        cut_split split = complement_of(b, cut);
+        if (!split.count) continue;
+        best = split;
+        largest_share = share;
+    }
+    b->workspace->top = mark;
+    return best;
+}
+
+static void require_part(builder *b, const cut_split *split, size_t part) {
+    size_t held = split->parts[part].held;
+    for (size_t k = 0; k < held; k++) require(b, split->literals[k]);
+    int32_t failed = split->literals[held];
+    add_row(b, margin_of(failed), split->parts[part].range);
+    b->known[margin_of(failed)] = (int8_t)-sign_of(failed);
+}
+
+/* Takes the cuts before `place` out of the box. False if that leaves nothing, by logic alone. */
+static bool exclude_earlier(builder *b, size_t place) {
     rki_spend(b->workspace, 10.0 * (double)(b->margins->n + place));
-    return true;
+    return exclude_by_limits(b, place) && list_barred(b, place);
+}
+
+static rki_term finish_term(builder *b, size_t own, uint64_t stream) {
+    screen_limits(b, own);
+    add_barred_rows(b);
+    return export_term(b, stream);
+}
+
+/* Writes the terms of the cut at `place`, up to MAX_PARTS, and returns how many. */
+static size_t build_terms(builder *b, size_t place, rki_term *terms) {
+    size_t cut = b->order[place].cut;
+    if (!start_term(b, cut)) return 0;
+    size_t own = b->count;
+    if (!exclude_earlier(b, place)) return 0;
+    cut_split split = choose_split(b, own);
+    if (!split.count) {
+        terms[0] = finish_term(b, own, cut);
+        return 1;
+    }
+    size_t count = 0;
+    for (size_t part = 0; part < split.count; part++) {
+        start_term(b, cut);
+        require_part(b, &split, part);
+        own = b->count;
+        if (exclude_earlier(b, place)) terms[count++] = finish_term(b, own, cut + part * b->cuts->count);
+    }
+    return count;
 }
 
 /* Settles a term without sampling, if the method allows it. Only the sampler gives a pull. */
@@ -231,15 +341,14 @@ rki_estimate rki_cut_union(rk_workspace *workspace, const rki_margins *margins, 
     double share = keeps_all ? SCREENED_ROUNDING : SCREENED_SHARE * goal->options.rtol;
     size_t most_limits = (cuts->count - barred) * cuts->count + 1;
     b.log_negligible = log_scale + log(share / (double)most_limits);
+    b.may_split = !is_approximation(goal->options.method);
 
-    rki_term *terms = NEW(workspace, rki_term, cuts->count - barred);
+    rki_term *terms = NEW(workspace, rki_term, MAX_PARTS * (cuts->count - barred));
     size_t count = 0;
-    for (size_t place = barred; place < cuts->count; place++) {
-        rki_term *term = terms + count;
-        if (!build_term(&b, place, term)) continue;
+    for (size_t place = barred; place < cuts->count; place++) count += build_terms(&b, place, terms + count);
+    for (rki_term *term = terms; term < terms + count; term++) {
         if (pull) term->pull = NEW_ZEROS(workspace, double, term->count);
         try_directly(workspace, margins, goal, term);
-        count++;
     }
     rki_estimate estimate = rki_sum_terms(workspace, margins, count, terms, b.log_bias, goal, pull);
     workspace->top = mark;
