@@ -86,9 +86,11 @@ typedef struct {
     const double *lower, *upper, *mean, *cov;
 } rk_mvn_problem;
 
+/* RK_MVN_HR and RK_MVN_EP have no estimate of their error. It is NaN, or infinite if they find themselves far out. A
+ * gradient that misses rtol raises the error to its own. */
 typedef struct {
     double log_p;
-    double error; /* relative, at three standard errors; NaN if the method has no estimate; may exceed rtol */
+    double error; /* relative, at three standard errors; may exceed rtol */
     rk_mvn_method method;
 } rk_mvn_result;
 
@@ -107,7 +109,7 @@ RK_API rk_status rk_mvn_union(rk_workspace *workspace, const rk_mvn_problem *pro
 #define RK_DANIELS_MAX_SIZE 1000000
 
 /* A bundle of n brittle fibres that share a load s equally. Entry k of the two arrays is ln F(x) and ln(1 - F(x)) for
- * the fibres' law F at x = min(s/(n - k), s). `tails` receives ln P(the bundle fails) and ln P(it holds). */
+ * the fibres' distribution F at x = min(s/(n - k), s). `tails` receives ln P(the bundle fails) and ln P(it holds). */
 RK_API rk_status rk_daniels(rk_workspace *workspace, size_t n, const double *log_below, const double *log_above,
                             double *tails);
 
@@ -150,7 +152,7 @@ typedef struct {
     double nearest_beta;  /* of the nearest point alone; negative if the origin fails */
     size_t design_points; /* at most 16 */
     size_t calls;
-    int is_incomplete; /* the points are not isolated, or there were more: pf may be far out */
+    int is_incomplete; /* the points are not isolated, or there may be more: pf may be far out */
 } rk_form_result;
 
 /* First-order reliability. `u` and `alpha`, of n values or NULL, receive the nearest design point and its unit

@@ -7,6 +7,11 @@
 
 #define ROUNDING 1e-12 /* allowed in each correlation, and so n times that in an eigenvalue */
 
+/* In ln P; beyond these an approximation reports that it is far out. In the calibration, EP's error is at most about
+ * half of its corrections' sizes, which reach 0.10 on the reference table. The recursion is often out by a fifth. */
+#define MAX_EP_CORRECTION 0.15
+#define MAX_HR_DISTANCE 0.3
+
 static bool is_covariance(rk_workspace *workspace, size_t n, const double *cov) {
     double *corr = NEW(workspace, double, n * n);
     double *scales = NEW(workspace, double, n);
@@ -31,6 +36,11 @@ rk_status rki_check_covariance(rk_workspace *workspace, size_t n, const double *
     return is_covariance(workspace, n, cov) ? RK_OK : RK_INVALID;
 }
 
+static double reported_error(rk_mvn_method method, double error) {
+    if (!is_approximation(method)) return error;
+    return error <= (method == RK_MVN_EP ? MAX_EP_CORRECTION : MAX_HR_DISTANCE) ? NAN : INFINITY;
+}
+
 static void solve(rk_workspace *workspace, const rk_mvn_problem *problem, const rk_mvn_options *options, bool is_union,
                   rk_mvn_result *result, const rk_mvn_gradient *gradient) {
     rki_mark mark = workspace->top;
@@ -38,10 +48,13 @@ static void solve(rk_workspace *workspace, const rk_mvn_problem *problem, const 
     rki_goal goal = {*options, -INFINITY};
     rki_estimate estimate = (is_union ? rki_some_event : rki_all_events)(workspace, &margins, &goal);
     workspace->top = mark;
+    if (gradient) {
+        double error = rki_mvn_differentiate(workspace, problem, options, is_union, estimate.log_p, gradient);
+        if (error > options->rtol) estimate.error = greater(estimate.error, error);
+    }
     result->log_p = estimate.log_p;
-    result->error = is_approximation(options->method) ? NAN : estimate.error;
+    result->error = reported_error(options->method, estimate.error);
     result->method = options->method == RK_MVN_AUTO ? estimate.method : options->method;
-    if (gradient) rki_mvn_differentiate(workspace, problem, options, is_union, estimate.log_p, gradient);
 }
 
 static bool is_too_large(size_t n, bool is_union, bool has_gradient) {

@@ -24,6 +24,6 @@ rk_status rki_mvn(rk_workspace *workspace, const rk_mvn_problem *problem, const 
 
 /* The union of cuts of the events Z_k <= upper_k. Unless `slopes` is NULL it receives d ln P/d upper_k, and row k of
  * the n by n `turns` the t with d ln P/d a_k = sum_l t_l (a_l - corr_kl a_k), where Z_k = a_k . U turns at unit length.
- */
+ * Slopes that miss their tolerance raise the estimate's error above rtol. */
 rk_status rki_cut_system(rk_workspace *workspace, const rk_mvn_problem *problem, const rki_cuts *cuts,
                          const rk_mvn_options *options, rki_estimate *estimate, double *slopes, double *turns);

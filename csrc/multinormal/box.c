@@ -7,6 +7,11 @@
 
 #define SEED_STRIDE 0x632be59bd9b4e019u /* any large odd number keeps the blocks' seeds apart */
 
+/* The check of the recursion costs more than the recursion. It is spared up to this many planes and down to P = 1e-11,
+ * where the calibration finds no error of 50%. */
+#define UNCHECKED_PLANES 10
+#define UNCHECKED_LOG_P (-25)
+
 size_t rki_largest_unsampled(const rki_goal *goal) {
     if (is_approximation(goal->options.method)) return SIZE_MAX;
     return goal->options.method == RK_MVN_AUTO ? MAX_EXACT_SIZE : 1;
@@ -33,10 +38,30 @@ static rki_estimate sample_box(rk_workspace *workspace, const rki_margins *box, 
     return rki_sum_terms(workspace, box, 1, &term, -INFINITY, goal, NULL);
 }
 
+static rki_estimate by_propagation(rk_workspace *workspace, const rki_margins *box) {
+    rki_estimate estimate = rki_expectation_propagation(workspace, box);
+    if (isnan(estimate.log_p)) rki_fail(workspace, RK_NOT_CONVERGED);
+    return estimate;
+}
+
+/* The recursion has no sign of its own of being far out, so its `error` is its distance from expectation propagation,
+ * plus the doubt about that. */
+static rki_estimate by_recursion(rk_workspace *workspace, const rki_margins *box) {
+    rki_estimate estimate = {rki_hohenbichler_rackwitz(workspace, box), 0, RK_MVN_HR};
+    size_t planes = box->n;
+    for (size_t i = 0; i < box->n; i++) planes += is_two_sided(box->ranges[i]);
+    bool is_exact = planes <= 2;
+    if (is_exact || (planes <= UNCHECKED_PLANES && estimate.log_p > UNCHECKED_LOG_P)) return estimate;
+    rki_estimate check = rki_expectation_propagation(workspace, box);
+    if (isnan(check.log_p)) estimate.error = INFINITY;
+    else if (check.log_p != estimate.log_p) estimate.error = fabs(estimate.log_p - check.log_p) + check.error;
+    return estimate;
+}
+
 static rki_estimate integrate_block(rk_workspace *workspace, rki_margins *box, const rki_goal *goal) {
     rk_mvn_method method = goal->options.method;
-    if (method == RK_MVN_HR) return (rki_estimate){rki_hohenbichler_rackwitz(workspace, box), 0, method};
-    if (method == RK_MVN_EP) return (rki_estimate){rki_expectation_propagation(workspace, box), 0, method};
+    if (method == RK_MVN_HR) return by_recursion(workspace, box);
+    if (method == RK_MVN_EP) return by_propagation(workspace, box);
     rki_estimate estimate;
     bool may_be_exact = method == RK_MVN_AUTO || box->n == 1;
     if (may_be_exact && rki_exact_box(workspace, box, &estimate)) return estimate;

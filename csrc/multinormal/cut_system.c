@@ -36,12 +36,13 @@ static void append_cuts(cut_list *list, const rki_cuts *cuts, size_t margin, int
     }
 }
 
-static void differentiate_plane(rk_workspace *workspace, const rki_margins *margins, const rki_cuts *cuts,
-                                rki_goal goal, double log_p, size_t k, double *slope, double *turn) {
+/* Returns the error of the slope, relative to it or to SMALL_DERIVATIVE. */
+static double differentiate_plane(rk_workspace *workspace, const rki_margins *margins, const rki_cuts *cuts,
+                                  rki_goal goal, double log_p, size_t k, double *slope, double *turn) {
     size_t n = margins->n;
     double log_density = LOG_DENSITY(margins->ranges[k].upper);
     goal.log_scale = log(SMALL_DERIVATIVE) + log_p - log_density;
-    if (is_impossible(margins->ranges[k]) || goal.log_scale > NEGLIGIBLE_FACE) return;
+    if (is_impossible(margins->ranges[k]) || goal.log_scale > NEGLIGIBLE_FACE) return 0;
     rki_margins face = rki_condition(workspace, margins, k, true);
     double *pull = NEW(workspace, double, n);
     cut_list list = {.starts = NEW_ZEROS(workspace, size_t, cuts->count + 1)};
@@ -49,6 +50,7 @@ static void differentiate_plane(rk_workspace *workspace, const rki_margins *marg
     append_cuts(&list, cuts, k, 0);
     size_t barred = list.count;
 
+    double error = 0;
     for (int32_t sign = 1; sign >= -1; sign -= 2) {
         list.count = barred;
         append_cuts(&list, cuts, k, sign * literal_of(k));
@@ -57,12 +59,14 @@ static void differentiate_plane(rk_workspace *workspace, const rki_margins *marg
         rki_cuts deciding = {list.count, list.starts, list.literals};
         rki_estimate decisive = rki_cut_union(workspace, &face, &deciding, barred, &goal, pull);
         double mass = sign * exp(log_density + decisive.log_p - log_p);
+        error = greater(error, decisive.error);
         *slope += mass;
         for (size_t l = 0; l < n; l++) {
             double rho = margins->corr[k * n + l];
             if (pull[l] != 0) turn[l] -= mass * pull[l] / sqrt((1 - rho) * (1 + rho));
         }
     }
+    return error;
 }
 
 static void solve(rk_workspace *workspace, const rk_mvn_problem *problem, const rki_cuts *cuts,
@@ -75,10 +79,15 @@ static void solve(rk_workspace *workspace, const rk_mvn_problem *problem, const 
     memset(slopes, 0, n * sizeof *slopes);
     memset(turns, 0, n * n * sizeof *turns);
     goal.options.rtol = lesser(FACE_TOLERANCE * options->rtol, n <= MAX_EXACT_SIZE ? SMALL_SYSTEM_RTOL : 1);
-    goal.options.budget /= (double)n;
+    double budget_left = options->budget;
     for (size_t k = 0; k < n && estimate->log_p > -INFINITY; k++) {
         rki_mark mark = workspace->top;
-        differentiate_plane(workspace, &margins, cuts, goal, estimate->log_p, k, slopes + k, turns + k * n);
+        double work_before = workspace->work;
+        goal.options.budget = budget_left / (double)(n - k);
+        double error =
+            differentiate_plane(workspace, &margins, cuts, goal, estimate->log_p, k, slopes + k, turns + k * n);
+        budget_left -= lesser(1e-9 * (workspace->work - work_before), goal.options.budget);
+        if (error > FACE_TOLERANCE * options->rtol) estimate->error = greater(estimate->error, error / FACE_TOLERANCE);
         workspace->top = mark;
     }
 }

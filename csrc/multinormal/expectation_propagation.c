@@ -7,7 +7,10 @@
  *     ln P = sum_i [ln P_i - ln(1 - tau_i S_ii)/2 - g_i m_i^c/2] - ln det(I + R diag(tau))/2.
  *
  * Departures. For each pair of margins a correction is added: the exact bivariate integral over their joint cavity, in
- * place of the two single ones. Limits that the others imply are dropped first, since their sites would count twice. */
+ * place of the two single ones. Limits that the others imply are dropped first, since their sites would count twice.
+ *
+ * The corrections are the first term of a series in pairs, triples and so on. Where many margins are strongly correlated,
+ * as along a process, it converges slowly and overshoots. The sum of the corrections' sizes shows that. */
 #include <string.h>
 
 #include "../dispatch.h"
@@ -24,9 +27,14 @@
 #define UNDAMPED_SWEEPS 30 /* a run that is still moving then is likely to be oscillating */
 #define DAMPING 0.5
 
-#define MIN_VARIANCE 1e-7     /* of a site's moments, relative to its cavity: the cavity is found by a subtraction */
-#define PENDING 16            /* rank-one updates applied together, so that a large matrix is passed over less often */
-#define MAX_PRUNING_WORK 2e10 /* (n rank)^2, about the operations that it takes to find the implied limits */
+#define MIN_VARIANCE 1e-7 /* of a site's moments, relative to its cavity: the cavity is found by a subtraction */
+#define PENDING 16        /* rank-one updates applied together, so that a large matrix is passed over less often */
+
+/* (n rank)^2, about the operations that it takes to find the implied limits. Beyond it they stay, and show in the size
+ * of the corrections. */
+#define MAX_PRUNING_WORK 2e10
+
+#define FAILED ((rki_estimate){NAN, INFINITY, RK_MVN_EP})
 
 typedef struct {
     const rki_margins *box;
@@ -104,7 +112,8 @@ static double update_site(rk_workspace *workspace, approximation *a, size_t i, d
     return fabs(move) / c.std + fabs(new_variance - variance) / square(c.std);
 }
 
-static void fit_sites(rk_workspace *workspace, approximation *a) {
+/* False if they do not settle. */
+static bool fit_sites(rk_workspace *workspace, approximation *a) {
     double largest_move = INFINITY;
     for (int sweep = 0; sweep < MAX_SWEEPS && largest_move > CONVERGED; sweep++) {
         double damping = sweep < UNDAMPED_SWEEPS ? 1 : DAMPING;
@@ -112,7 +121,7 @@ static void fit_sites(rk_workspace *workspace, approximation *a) {
         for (size_t i = 0; i < a->box->n; i++) largest_move = greater(largest_move, update_site(workspace, a, i, damping));
     }
     apply_pending(workspace, a);
-    if (!(largest_move < ACCEPTABLE)) rki_fail(workspace, RK_NOT_CONVERGED);
+    return largest_move < ACCEPTABLE;
 }
 
 /* Pairs of margins with both sites taken out. The correction of pair k is ln P(rectangle) + rest - ln(ratio)/2. */
@@ -151,8 +160,9 @@ static void add_pair(const approximation *a, const cavity *cavities, size_t i, s
     pairs->rest[k] = 0.5 * (g_i * shift_i + g_j * shift_j) - cavities[i].truncation.log_p - cavities[j].truncation.log_p;
 }
 
-/* The sum of the corrections of margin i with the earlier ones. */
-static double pair_corrections(rk_workspace *workspace, const approximation *a, const cavity *cavities, size_t i) {
+/* The sum of the corrections of margin i with the earlier ones. Their sizes are added to `gross`. */
+static double pair_corrections(rk_workspace *workspace, const approximation *a, const cavity *cavities, size_t i,
+                               double *gross) {
     rki_mark mark = workspace->top;
     pair_cavities pairs = {.count = 0};
     pairs.first = NEW(workspace, rki_range, i);
@@ -167,28 +177,34 @@ static double pair_corrections(rk_workspace *workspace, const approximation *a, 
     rki_log_rectangles(workspace, pairs.count, pairs.first, pairs.second, pairs.rho, log_rectangles);
     rki_kernels->log(pairs.count, pairs.ratios, log_ratios);
     double sum = 0;
-    for (size_t k = 0; k < pairs.count; k++) sum += log_rectangles[k] + pairs.rest[k] - 0.5 * log_ratios[k];
+    for (size_t k = 0; k < pairs.count; k++) {
+        double correction = log_rectangles[k] + pairs.rest[k] - 0.5 * log_ratios[k];
+        sum += correction;
+        *gross += fabs(correction);
+    }
+    if (pairs.count < i) *gross = INFINITY; /* rounding has left some pair without a cavity */
     workspace->top = mark;
     return sum;
 }
 
-static double propagate(rk_workspace *workspace, const rki_margins *box) {
+static rki_estimate propagate(rk_workspace *workspace, const rki_margins *box) {
     size_t n = box->n;
     approximation a = new_approximation(workspace, box);
-    fit_sites(workspace, &a);
+    if (!fit_sites(workspace, &a)) return FAILED;
     cavity *cavities = NEW(workspace, cavity, n);
     double log_p = -0.5 * a.log_determinant;
+    double gross_correction = 0;
     for (size_t i = 0; i < n; i++) {
         double variance = a.cov[i * n + i];
         cavities[i] = cavity_of(&a, i, variance);
         log_p += cavities[i].truncation.log_p - 0.5 * log1p(-a.tau[i] * variance);
-        log_p += pair_corrections(workspace, &a, cavities, i) - 0.5 * pull_of(&a, i) * cavities[i].mean;
+        log_p += pair_corrections(workspace, &a, cavities, i, &gross_correction) - 0.5 * pull_of(&a, i) * cavities[i].mean;
     }
-    if (!isfinite(log_p)) rki_fail(workspace, RK_NOT_CONVERGED);
-    return lesser(log_p, 0);
+    if (!isfinite(log_p)) return FAILED;
+    return (rki_estimate){lesser(log_p, 0), gross_correction, RK_MVN_EP};
 }
 
-double rki_expectation_propagation(rk_workspace *workspace, const rki_margins *box) {
+rki_estimate rki_expectation_propagation(rk_workspace *workspace, const rki_margins *box) {
     rki_mark mark = workspace->top;
     rki_factor factor = rki_factorize(workspace, box);
     bool is_singular = factor.rank < box->n;
@@ -201,8 +217,8 @@ double rki_expectation_propagation(rk_workspace *workspace, const rki_margins *b
             binding = rki_select(workspace, box, count, rows);
         }
         if (binding.n <= 2) rki_exact_box(workspace, &binding, &estimate);
-        else estimate.log_p = propagate(workspace, &binding);
+        else estimate = propagate(workspace, &binding);
     }
     workspace->top = mark;
-    return estimate.log_p;
+    return estimate;
 }

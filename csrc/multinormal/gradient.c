@@ -17,6 +17,7 @@ typedef struct {
     bool is_union;
     double log_p;
     rki_goal goal;
+    double largest_error;
 } differentiation;
 
 static double limit_of(rki_range range, side at) {
@@ -37,6 +38,9 @@ static double face_ratio(differentiation *d, rki_margins *face, double log_densi
     goal.log_scale = log(SMALL_DERIVATIVE) + d->log_p - log_density;
     if (goal.log_scale > NEGLIGIBLE_FACE) return 0;
     rki_estimate rest = (d->is_union ? rki_no_event : rki_all_events)(d->workspace, face, &goal);
+    /* Only the sampler knows of the scale. */
+    if (rest.method != RK_MVN_QMC) rest.error *= exp(lesser(rest.log_p - goal.log_scale, 0));
+    d->largest_error = greater(d->largest_error, rest.error);
     return exp(log_density + rest.log_p - d->log_p);
 }
 
@@ -90,11 +94,11 @@ static void restore_units(const rk_mvn_problem *problem, const rk_mvn_gradient *
     }
 }
 
-void rki_mvn_differentiate(rk_workspace *workspace, const rk_mvn_problem *problem, const rk_mvn_options *options,
-                           bool is_union, double log_p, const rk_mvn_gradient *gradient) {
+double rki_mvn_differentiate(rk_workspace *workspace, const rk_mvn_problem *problem, const rk_mvn_options *options,
+                             bool is_union, double log_p, const rk_mvn_gradient *gradient) {
     size_t n = problem->n;
     fill_gradient(n, log_p == -INFINITY ? NAN : 0, gradient);
-    if (log_p == -INFINITY) return;
+    if (log_p == -INFINITY) return 0;
     rki_margins margins = rki_standard_margins(workspace, problem);
     differentiation d = {.workspace = workspace, .is_union = is_union, .log_p = log_p, .goal = {*options, -INFINITY}};
     d.goal.options.budget /= (double)(n * (n + 1) / 2 + 1);
@@ -113,4 +117,5 @@ void rki_mvn_differentiate(rk_workspace *workspace, const rk_mvn_problem *proble
         }
     correlations_to_covariances(&margins, gradient->cov);
     restore_units(problem, gradient);
+    return d.largest_error;
 }

@@ -9,6 +9,7 @@
 /* A face whose probability would have to be exp(40) to give such a derivative gives 0 to rounding. */
 #define NEGLIGIBLE_FACE 40
 
-/* Derivatives of ln P(all), or ln P(some) if `is_union`, by the problem's limits and covariance. */
-void rki_mvn_differentiate(rk_workspace *workspace, const rk_mvn_problem *problem, const rk_mvn_options *options,
-                           bool is_union, double log_p, const rk_mvn_gradient *gradient);
+/* Derivatives of ln P(all), or ln P(some) if `is_union`, by the problem's limits and covariance. Returns the
+ * largest error of a face, relative to its derivative or to SMALL_DERIVATIVE. */
+double rki_mvn_differentiate(rk_workspace *workspace, const rk_mvn_problem *problem, const rk_mvn_options *options,
+                             bool is_union, double log_p, const rk_mvn_gradient *gradient);

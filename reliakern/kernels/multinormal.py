@@ -19,6 +19,8 @@ from .covariance import checked_covariances
 DEFAULT_BUDGET = 30.0
 _CHOICES = core.METHODS[:-1]
 _MAX_OUTPUT_VALUES = 2**28
+# The approximations, and what tells each that it may be far out.
+_SIGNS = {"ep": "its pair corrections are large", "hr": "expectation propagation does not confirm it"}
 
 Inputs = tuple[Array | None, Array, Array | None, Array]
 
@@ -52,6 +54,7 @@ class MvnResult(Result):
         The probability and its natural logarithm, which stays finite when `p` underflows.
     error : float, ndarray or None
         Relative error at three standard errors; None for ``"hr"`` and ``"ep"``, which have no estimate.
+        A gradient that misses `rtol` raises it to its own.
     method : str
         The method asked for. ``"auto"`` reports ``"exact"``, or ``"qmc"`` if it sampled anything.
     gradient : MvnGradient or None
@@ -93,8 +96,9 @@ def mvn_cdf(
         Covariance, which may be singular; n is at most 2000.
     method : {"auto", "qmc", "ep", "hr"}
         ``"auto"`` is exact where the structure allows it and ``"qmc"``, a tilted lattice rule, elsewhere.
-        ``"ep"``, expectation propagation, is quick and smooth. ``"hr"``, the Hohenbichler-Rackwitz recursion, can
-        be out by a factor in the far tail. Those two have no error estimate, and `rtol` does not bind them.
+        ``"ep"``, expectation propagation, is quick and smooth, but poor along a process. ``"hr"``, the
+        Hohenbichler-Rackwitz recursion, can be out by a factor in the far tail. Those two have no error estimate,
+        and `rtol` does not bind them.
     rtol : float
         Relative error to reach.
     gradient : bool
@@ -115,7 +119,7 @@ def mvn_cdf(
     Warns
     -----
     AccuracyWarning
-        If the error is above `rtol` when the budget is spent.
+        If the error is above `rtol` when the budget is spent, or if ``"ep"`` or ``"hr"`` may be far out.
     """
     return _solve(False, upper, cov, lower, mean, method, rtol, gradient, rng, workers, budget, progress)
 
@@ -247,6 +251,12 @@ def warn_if_short(error: float, rtol: float) -> None:
         warn_of_accuracy(f"the relative error is {error:.2g}, above rtol={rtol:g}; raise budget or rtol")
 
 
+def _warn_if_far_out(method: str, error: float) -> None:
+    """The core gives an approximation the error NaN, or infinity if it has a sign of being far out."""
+    if error == math.inf:
+        warn_of_accuracy(f"method={method!r} may be far out on this problem: {_SIGNS[method]}; use method='auto'")
+
+
 def _result(results: Array | tuple[Any, ...], gradients: Array | None, method: str, rtol: float) -> MvnResult:
     p: Any
     if isinstance(results, tuple):
@@ -254,14 +264,18 @@ def _result(results: Array | tuple[Any, ...], gradients: Array | None, method: s
         p, worst = math.exp(log_p), error
     else:
         log_p, error = results[..., 0].copy(), results[..., 1].copy()
-        code, worst = results[..., 2].min(initial=len(_CHOICES)), error.max(initial=0)
+        code, worst = results[..., 2].min(initial=len(_CHOICES)), np.fmax.reduce(error, axis=None, initial=0)
         with np.errstate(under="ignore"):
             p = np.exp(log_p)
-    warn_if_short(worst, rtol)
+    if method in _SIGNS:
+        _warn_if_far_out(method, worst)
+        error = None
+    else:
+        warn_if_short(worst, rtol)
     derivatives = None
     if gradients is not None:
         by_lower, by_upper = gradients[..., 0, :], gradients[..., 1, :]
         derivatives = MvnGradient(by_upper, by_lower, 0.0 - by_upper - by_lower, gradients[..., 2:, :])
     used = core.METHODS[int(code)] if method == "auto" else method
     make: Any = MvnResult._of_scalars if isinstance(results, tuple) else MvnResult
-    return make(p=p, log_p=log_p, error=None if method in ("hr", "ep") else error, method=used, gradient=derivatives)
+    return make(p=p, log_p=log_p, error=error, method=used, gradient=derivatives)
