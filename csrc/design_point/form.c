@@ -48,6 +48,8 @@ static void combine_planes(rk_workspace *workspace, size_t n, const rki_design_p
     rki_kernels->norm_ppf_log(1, &far_side.log_p, &quantile);
     result->beta = origin_fails ? quantile : -quantile;
     result->log_pf = failure.log_p;
+    /* The result has no field for the integral's error. */
+    result->is_incomplete |= greater(far_side.error, failure.error) > goal.options.rtol;
 }
 
 static void solve(rk_workspace *workspace, const rk_form_problem *problem, rk_form_result *result, double *u,

@@ -80,11 +80,14 @@ static rki_path *new_path(multistart *run, const rki_path *before) {
     return path;
 }
 
-static void search_from_here(multistart *run, const rki_path *before);
+static rki_local_outcome search_from_here(multistart *run, const rki_path *before);
 
 static void search_beside_saddle(multistart *run, const double *direction, const rki_path *path) {
     rki_search *s = &run->search;
-    if (++run->saddles > MAX_SADDLES) return;
+    if (++run->saddles > MAX_SADDLES) {
+        run->found->is_incomplete = true;
+        return;
+    }
     double *saddle = memcpy(NEW(s->workspace, double, s->n), s->u, s->n * sizeof *saddle);
     for (int side = -1; side <= 1; side += 2)
         if (rki_search_move(s, saddle, SADDLE_OFFSET * side / magnitude(s->n, direction), direction))
@@ -92,12 +95,12 @@ static void search_beside_saddle(multistart *run, const double *direction, const
 }
 
 /* A local search from the point last evaluated, and the test of the second-order condition where it ends. */
-static void search_from_here(multistart *run, const rki_path *before) {
+static rki_local_outcome search_from_here(multistart *run, const rki_path *before) {
     rki_search *s = &run->search;
     rki_path *path = new_path(run, before);
     rki_local_outcome outcome = rki_local_search(s, path);
     run->set_has_points |= outcome != LOCAL_UNREACHED;
-    if (outcome != LOCAL_CONVERGED) return;
+    if (outcome != LOCAL_CONVERGED) return outcome;
 
     double *direction = NEW(s->workspace, double, s->n);
     bool has_curvature = !s->problem->is_costly && s->active.size > 0;
@@ -105,10 +108,11 @@ static void search_from_here(multistart *run, const rki_path *before) {
     double flat = greater(FLAT_CURVATURE, FLAT_TOLERANCES * s->problem->tolerance);
     if (curvature < -flat) {
         search_beside_saddle(run, direction, path);
-        return;
+    } else {
+        run->found->is_incomplete |= curvature <= flat;
+        keep_design_point(run, path);
     }
-    run->found->is_incomplete |= curvature <= flat;
-    keep_design_point(run, path);
+    return outcome;
 }
 
 /* How far a probe lies short of the nearest half-space behind a known point. */
@@ -156,20 +160,33 @@ static void approach_surface(rki_search *s, const double *point) {
     move_along_ray(s, point, inside);
 }
 
+/* Whether a probe's ray meets the set nearly as soon as the nearest design point does. */
+static bool is_rival(multistart *run, const double *probe, double radius) {
+    if (!run->search.known) return false;
+    double rival_radius = sqrt(square(run->distances[nearest(run)]) + RIVAL_REACH);
+    return move_along_ray(&run->search, probe, rival_radius / radius);
+}
+
 static void search_from_probes(multistart *run, const double *point, double radius) {
     rki_search *s = &run->search;
     rki_probes probes = rki_lay_probes(s->workspace, s->n, point, radius);
     bool *is_open = NEW(s->workspace, bool, probes.count); /* in the set, and not yet searched from */
     rki_search_classify(s, probes.count, probes.points, is_open);
-    for (int fruitless = 0; fruitless < MAX_FRUITLESS;) {
+    for (int fruitless = 0;;) {
         size_t next = least_explained(run, &probes, is_open);
-        if (next == probes.count) break;
+        if (next == probes.count) return;
         is_open[next] = false;
         run->set_has_points = true;
+        const double *probe = probes.points + next * s->n;
+        if (fruitless >= MAX_FRUITLESS && (run->found->is_incomplete || !is_rival(run, probe, radius))) continue;
+
         size_t known_before = s->known;
-        approach_surface(s, probes.points + next * s->n);
-        search_from_here(run, NULL);
+        approach_surface(s, probe);
+        rki_local_outcome outcome = search_from_here(run, NULL);
         fruitless += s->known == known_before;
+        bool has_failed = outcome == LOCAL_STALLED || outcome == LOCAL_UNREACHED;
+        /* A part of the set that matters has shown no design point, as at a corner inside one limit state. */
+        if (has_failed && is_rival(run, probe, radius)) run->found->is_incomplete = true;
     }
 }
 

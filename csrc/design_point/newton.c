@@ -162,7 +162,7 @@ double rki_least_curvature(rki_search *s, double *direction) {
     double *solution = NEW_ZEROS(s->workspace, double, s->n);
     /* A random right-hand side has a part in every direction, whatever symmetry the model has. */
     for (size_t i = 0; i < s->n; i++) residual[i] = hashed_uniform(1, i) - 0.5;
-    stopping_rule stop = {SADDLE_RESIDUAL, FLAT_CURVATURE, MAX_PRODUCTS};
+    stopping_rule stop = {SADDLE_RESIDUAL, FLAT_CURVATURE, s->n};
     double least = conjugate_gradients(&w, stop, residual, solution, direction);
     s->workspace->top = mark;
     return least;

@@ -78,7 +78,7 @@
 
 #define FLAT_TOLERANCES 100 /* curvature within this many tolerances of 0 is noise: derivatives are as rough */
 #define SADDLE_OFFSET 0.3   /* of the new starts from a saddle: well beyond SAME_POINT, yet near the surface */
-#define MAX_SADDLES (2 * MAX_DESIGN_POINTS)
+#define MAX_SADDLES (2 * MAX_DESIGN_POINTS) /* more would lead to more points than are kept; it sets is_incomplete */
 
 /* Symmetry in the most important variables is the usual cause of further design points. */
 #define PROBED_AXES ((size_t)16)
@@ -86,7 +86,11 @@
 #define RANDOM_PROBES ((size_t)16)
 #define MIN_PROBE_GAP 0.1 /* a probe nearer than this to a known half-space is explained by a little curvature */
 #define RAY_HALVINGS 5    /* a start within 1/32 of its ray from the surface is near enough */
-#define MAX_FRUITLESS 4   /* searches from probes that find nothing new */
+
+/* Searches from probes that find nothing new. After that many, a probe starts a search only if its ray meets the set
+ * within RIVAL_REACH of the nearest point, in |u|^2: near enough to carry over a third as much, exp(-2/2). */
+#define MAX_FRUITLESS 4
+#define RIVAL_REACH 2.0
 
 /* After a failure from the origin: random starts, the first NEAR_RESTARTS just off a stationary origin and the others
  * at a usual beta; after each, probes at a radius that doubles, up to 24. */

@@ -43,3 +43,10 @@ def test_a_failure_shows_the_iterates_of_its_first_start():
     found = search_quadric(1, [1], [-1], records_iterates=True)
     assert found.outcome == "unreached"
     assert found.iterates[0] == 0 and len(found.iterates) > 1
+
+
+def test_a_shallow_saddle_is_found_among_many_curvatures():
+    """On u1 = 3 - b u2**2 + (terms that bend away), with 6 b > 1, the nearest points have u1 = 1/(2 b)."""
+    bend = 1.01 / 6
+    found = search_quadric(3, [1] + [0] * 199, [0, bend, *-np.geomspace(0.01, 1000, 198)])
+    assert found.points[:, 0] == within([1 / (2 * bend)] * 2, 1e-6)
