@@ -32,7 +32,11 @@ _SINGULAR = 1e-9  # an eigenvalue of the common part's correlations below which 
 _ROUNDING = 1e-12  # of an eigenvalue, for each margin
 
 # The search for peaks, by gradient ascent. It need not converge, since the pilot samples move the mixture on.
-_MAX_MODES = 100
+_STARTS = 64  # in a round
+_START_SCATTER = 3  # wide, so that any few factors may be the large ones
+_MAX_ROUNDS = 12  # if the last still finds new peaks, the error grows
+_COVERED = 4  # a squared distance from a known peak, within which its unit normal samples a new one often enough
+_UNSEEN = 0.1  # of the tolerance, for peaks that are missing
 _BLURS = 0.5, 0.15  # least spreads, in turn; a sharp h has no gradient to follow
 _CLIMBS = 30  # steps for each blur
 _FIRST_RATE = 0.3
@@ -124,17 +128,41 @@ def _distinct(y: Array, order: NDArray[np.intp]) -> list[int]:
     return kept
 
 
-def _mixture_at_peaks(system: FactorSystem) -> GaussianMixture:
-    """The peaks are sought from the origin, and from the factors' values at each margin's own design point."""
-    design_points = system.loadings * system.limits[:, None]
-    y = np.column_stack([np.zeros(system.loadings.shape[1]), *design_points[np.argsort(-system.limits)[:_MAX_MODES]]])
+def _peaks_from(system: FactorSystem, y: Array) -> tuple[Array, Array]:
+    """The distinct peaks that the columns of y lead to, the highest first, and their heights."""
     for blur in _BLURS:
         y, height = _climb(system.conditioned(blur), system.loadings, y)
     peaks = _distinct(y, np.argsort(-height))
-    weights = shares(height[peaks] / 2)  # flatter than the heights, which say nothing of a peak's width
-    return GaussianMixture(
-        [MixtureComponent.at(weight, y[:, k]) for weight, k in zip(weights, peaks, strict=True) if weight > _MIN_WEIGHT]
+    return y[:, peaks], height[peaks]
+
+
+def _mixture_at_peaks(system: FactorSystem, accuracy: Accuracy) -> tuple[GaussianMixture, float]:
+    """With the relative error from peaks that it may lack.
+
+    The first starts are the origin and the factors' values at each margin's own design point. A peak that needs several
+    margins at once lies near none of those, so rounds of random starts follow until they find nothing new that counts.
+    If a share f of what the last round found was new, the peaks known before it held about 1 - f of the whole.
+    """
+    rank = system.loadings.shape[1]
+    design_points = (system.loadings * system.limits[:, None]).T
+    starts = design_points[:, _distinct(design_points, np.argsort(-system.limits))]
+    peaks, heights = _peaks_from(system, np.column_stack([np.zeros(rank), starts]))
+    seed = derived_seed(accuracy.seed, _SHIFTS + _PILOT_ROUNDS)
+    for number in range(_MAX_ROUNDS):
+        found, found_heights = _peaks_from(system, _START_SCATTER * normals(seed, number * _STARTS, _STARTS, rank))
+        is_new = np.array([np.min(np.sum((peaks - y[:, None]) ** 2, axis=0)) > _COVERED for y in found.T])
+        # Peaks far below the highest known one do not count, even if the round found no other.
+        log_seen = max(float(log_sum(found_heights)), float(heights.max()))
+        new_share = float(np.exp(found_heights[is_new] - log_seen).sum()) if log_seen > -math.inf else 0.0
+        peaks = np.hstack([peaks, found[:, is_new]])
+        heights = np.concatenate([heights, found_heights[is_new]])
+        if new_share < _UNSEEN * accuracy.rtol:
+            break
+    weights = shares(heights / 2)  # flatter than the heights, which say nothing of a peak's width
+    mixture = GaussianMixture(
+        [MixtureComponent.at(weight, y) for weight, y in zip(weights, peaks.T, strict=True) if weight > _MIN_WEIGHT]
     )
+    return mixture, new_share / (1 - new_share) if new_share < 1 else math.inf
 
 
 class _Points(NamedTuple):
@@ -154,7 +182,7 @@ def many_factors(system: FactorSystem, accuracy: Accuracy) -> Multinormal:
             y = density.transform(normals(seed, first, min(_BLOCK, stop - first), rank + 1, True))
             yield _Points(y, system.loadings @ y, density.log_weights(y))
 
-    mixture = _mixture_at_peaks(system)
+    mixture, unseen = _mixture_at_peaks(system, accuracy)
     for shift in range(_SHIFTS, _SHIFTS + _PILOT_ROUNDS):
         (pilot,) = lattice(mixture.defended(), shift, 0, _PILOT_POINTS)
         log_terms = pilot.log_weights + conditioned.log_probability(pilot.centers)
@@ -189,4 +217,4 @@ def many_factors(system: FactorSystem, accuracy: Accuracy) -> Multinormal:
     weights = shares(np.hstack([points.log_weights + blurred.log_probability(points.centers) for points in blocks]))
     counts = weights > 1e-12  # the others together are far below the sampling error
     _, by_limits, by_correlations = blurred.derivatives(np.ascontiguousarray(centers[:, counts]), weights[counts])
-    return Multinormal(log_p, error, by_limits @ weights[counts], by_correlations)
+    return Multinormal(log_p, error + unseen, by_limits @ weights[counts], by_correlations)

@@ -154,3 +154,19 @@ def test_planes_that_merely_touch_do_not_pass_for_impossible():
     (x,) = normals(1)
     with pytest.warns(rk.AccuracyWarning, match="need not be so"):
         rk.form((x >= 0) & (x**2 >= x))
+
+
+def test_peaks_that_need_two_groups_at_once():
+    """Two of six groups must fail, each by four of its six members. The groups share one factor, and the members of
+    each another, so the integrand has 15 peaks. Expected: binomial tails, by quadrature over the two levels."""
+    shared, *rest = normals(43)
+    groups = [
+        rk.at_least(4, [0.1 * shared + 0.85 * rest[k] + 0.2675**0.5 * u >= 4.3 for u in rest[6 + 6 * k : 12 + 6 * k]])
+        for k in range(6)
+    ]
+    grid = np.linspace(-9, 9, 181)
+    weights = 0.1 * stats.norm.pdf(grid)
+    group = stats.binom.sf(3, 6, special.ndtr((0.1 * grid[:, None] + 0.85 * grid - 4.3) / 0.2675**0.5)) @ weights
+    result = rk.form(rk.at_least(2, groups), rtol=0.03)
+    assert result.integration_error <= 0.03
+    assert result.pf == near(stats.binom.sf(1, 6, group) @ weights, result.integration_error)
