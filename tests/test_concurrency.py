@@ -1,4 +1,6 @@
 import multiprocessing
+import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -43,3 +45,26 @@ def test_a_forked_child_gets_its_parents_results():
         "print(os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]))"
     )
     assert python(code, timeout=120).stdout == "7\n"
+
+
+def test_evaluations_that_were_running_beside_a_failure_are_kept():
+    order, finished, together, failed = [], [], threading.Barrier(4), threading.Event()
+    inputs = rk.Normal(mean=0, std=1), rk.Normal(mean=0, std=1)
+    rk.monte_carlo(rk.function(lambda *x: order.append(x) or 0.0, *inputs) >= -1, samples=4)
+
+    def model(*x):
+        if not failed.is_set():
+            together.wait(60)
+            if x == order[0]:
+                failed.set()
+                raise OSError("no licence")
+            failed.wait(60)
+            time.sleep(0.1)  # so that they end after the failure has been seen
+        finished.append(x)
+        return sum(x)
+
+    event = rk.function(model, *inputs) >= -9
+    with ThreadPoolExecutor(4) as pool, pytest.raises(rk.ModelError, match="The 3 finished evaluations are kept"):
+        rk.monte_carlo(event, samples=4, executor=pool)
+    rk.monte_carlo(event, samples=4)
+    assert len(finished) == len(set(finished)) == 4

@@ -2,14 +2,15 @@
 
 import contextvars
 import math
-from collections.abc import Callable, Iterator, MutableMapping
-from typing import Any
+from collections.abc import Callable, MutableMapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .. import _checks as checks
 from .._checks import Array
 from .._errors import BudgetError, ModelError
+from .._numerics.parallel import dispatch
 
 MAX_REMEMBERED = 1_000_000  # beyond it a point may be evaluated twice, which costs calls and changes no value
 _MAX_TASKS = 64  # for an executor, from one block of points
@@ -69,13 +70,27 @@ def _numbers(result: Any, shape: tuple[int, ...]) -> Array:
     return array.reshape(shape)
 
 
-def _task(f: Callable[..., Any], points: Array, vectorized: bool, width: int) -> tuple[list[Any], Exception | None]:
+class _Outcome(NamedTuple):
+    """Of a batch: a row for each point that was finished, and what stopped the rest."""
+
+    done: list[Any]
+    error: BaseException | None = None
+
+
+def _task(
+    f: Callable[..., Any], points: Array, vectorized: bool, width: int, caught: type[BaseException] = Exception
+) -> _Outcome:
     done: list[Any] = []
     try:
         _evaluate(f, points, vectorized, width, done)
-    except Exception as error:
-        return done, error
-    return done, None
+    except caught as error:
+        return _Outcome(done, error)  # `Evaluator` raises it, once it has stored the rows
+    return _Outcome(done)
+
+
+class _Failure(NamedTuple):
+    points: list[Point]  # among which it lies
+    error: BaseException | None  # None for NaN
 
 
 class Evaluator:
@@ -84,7 +99,11 @@ class Evaluator:
     def __init__(
         self, f: Callable[..., Any], name: str, vectorized: bool, width: int, memory: MutableMapping[Point, Any]
     ) -> None:
-        self.f, self.name, self.vectorized, self.width, self.memory = f, name, vectorized, width, memory
+        self.f = f
+        self.name = name
+        self.vectorized = vectorized
+        self.width = width  # the number of its results
+        self.memory = memory
 
     def __call__(self, x: Array) -> Array:
         """A row for each result. A point outside the arguments' own domain gives NaN without a call."""
@@ -109,49 +128,39 @@ class Evaluator:
         """The batches do not depend on the executor, so neither do the results."""
         size = max(-(-len(new) // _MAX_TASKS), _MIN_VECTOR if self.vectorized else 1)
         batches = [new[start : start + size] for start in range(0, len(new), size)]
-        failure: tuple[list[Point], BaseException | None] | None = None
-        runs = self._run(batches, session.executor)
-        for batch, done, error in runs:
+        failures: list[_Failure] = []
+
+        def store(position: int, outcome: _Outcome) -> None:
+            batch = batches[position]
+            done, error = outcome
             session.calls += len(done) + (error is not None)
             for point, row in zip(batch, done, strict=False):
                 if any(map(math.isnan, row)):
-                    failure = failure or ([point], None)
+                    failures.append(_Failure([point], None))
                     continue
                 found[point] = value = row[0] if self.width == 1 else row
                 if type(self.memory) is not Memory or len(self.memory) < MAX_REMEMBERED:
                     self.memory[point] = value
-            if error is not None and not (failure and isinstance(error, Exception)):
-                failure = batch if self.vectorized else batch[len(done) : len(done) + 1] or batch[-1:], error
-            if failure and session.executor is None:
-                break
-        if failure:
-            self._raise(*failure)
+            if error is not None:
+                suspects = batch if self.vectorized else batch[len(done) : len(done) + 1] or batch[-1:]
+                failures.append(_Failure(suspects, error))
 
-    def _run(
-        self, batches: list[list[Point]], executor: Any
-    ) -> Iterator[tuple[list[Point], list[Any], BaseException | None]]:
-        if executor is None:
-            for batch in batches:
-                done: list[Any] = []
+        # In the caller's own thread, even Ctrl-C is caught for a moment, so that the batch's finished points are kept.
+        caught = BaseException if session.executor is None else Exception
+        tasks = ((self.f, np.array(batch), self.vectorized, self.width, caught) for batch in batches)
+        with dispatch(_task, tasks, executor=session.executor, keep=store) as outcomes:
+            for position in range(len(batches)):
                 try:
-                    _evaluate(self.f, np.array(batch), self.vectorized, self.width, done)
-                except BaseException as error:
-                    yield batch, done, error
-                else:
-                    yield batch, done, None
-            return
-        futures = [executor.submit(_task, self.f, np.array(batch), self.vectorized, self.width) for batch in batches]
-        stopping = False
-        for batch, future in zip(batches, futures, strict=True):
-            if stopping and not future.done():
-                future.cancel()
-                continue
-            try:
-                outcome: tuple[list[Any], BaseException | None] = future.result()
-            except BaseException as error:
-                outcome = [], error
-            stopping |= outcome[1] is not None
-            yield batch, *outcome
+                    outcome = next(outcomes)
+                except BaseException as error:  # of the executor, or Ctrl-C while it is waited for
+                    outcome = _Outcome([], error)
+                store(position, outcome)
+                if outcome.error is not None and not isinstance(outcome.error, Exception):
+                    self._raise(*failures[-1])  # within the block, which then does not wait for running tasks
+                if failures:
+                    break
+        if failures:
+            self._raise(*failures[0])
 
     def _raise(self, points: list[Point], error: BaseException | None) -> None:
         if len(points) > 1 and isinstance(error, Exception) and Session.current().executor is None:
