@@ -1,17 +1,37 @@
-"""The root of an equation, as an expression with exact derivatives."""
+"""The root of an equation, as an expression with exact derivatives.
+
+If r(t, x) = 0 defines t(x), the implicit function theorem gives, with r_t = dr/dt,
+
+    dt/dx_i = -(dr/dx_i)/r_t,        d2t/dx_i dx_j = -v_i' H v_j/r_t,
+
+where H is the Hessian of r by (t, x), and v_i = (dt/dx_i, e_i).
+"""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._checks import Array
+from .._core.tape import Machine
 from .expressions import Expression, Operand, node
 from .functions import Function
 from .graph import Node, Op, in_order, new_label
 from .program import Program, simplified
 from .substitution import substitute
 from .variables import standard_normal
+
+_END = 0.01  # the first point keeps this share of the bracket from its ends, where a steep residual would put it
+_SHRINKING = 0.7  # Newton's steps that shrink more slowly than this gain less than bisection
+# The last step, over the distance between the bounds. Newton's leaves an error of its square.
+_NEWTON_STEP = 1e-9
+_BISECTION_STEP = 1e-15
+
+
+class _Solution(NamedTuple):
+    inputs: Array  # of the residual: the root, and then x
+    by_unknown: Array  # r_t
+    slopes: Array  # of the root, by the two bounds and by x
 
 
 class _Root(Function):
@@ -20,64 +40,84 @@ class _Root(Function):
     name = "root"
 
     def __init__(self, residual: Node) -> None:
-        self.residual, self.program = residual, Program([residual])
+        self.residual = residual
+        self.program = Program([residual])
         self.slot = self.program.slots([residual])
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _Root, (self.residual,)
 
-    def values(self, x: Array) -> Array:
-        """Newton's method within a bracket."""
-        machine, low, high, u = self.program.machine(self.program.defaults), x[0].copy(), x[1].copy(), x[1:].copy()
-        at_low, at_high = (machine.values(self.slot, np.vstack([end, x[2:]]))[0] for end in (low, high))
-        share = np.nan_to_num(at_low / (at_low - at_high), nan=0.5).clip(0.01, 0.99)
-        u[0] = np.select(
-            [at_low >= 0, at_high <= 0, np.isnan(at_low + 0 * low)], [low, high, np.nan], low + share * (high - low)
-        )
-        going, last = np.flatnonzero((at_low < 0) & ~(at_high <= 0)), np.abs(high - low)
-        for _ in range(120):
-            if not len(going):
-                break
-            here = u[0, going]
-            (miss,), gradients = machine.gradients(self.slot, u.take(going, axis=1))
-            low[going], high[going] = np.where(miss < 0, here, low[going]), np.where(miss < 0, high[going], here)
-            newton = here - miss / gradients[0, 0]
-            trusted = (low[going] <= newton) & (newton <= high[going]) & (np.abs(newton - here) < 0.7 * last[going])
-            u[0, going] = np.where(trusted, newton, (low[going] + high[going]) / 2)
-            last[going] = np.abs(u[0, going] - here)
-            going = going[last[going] > np.where(trusted, 1e-9, 1e-15) * np.abs(x[1, going] - x[0, going])]
-        return u[0]
+    def _machine(self) -> Machine:
+        return self.program.machine(self.program.defaults)
 
-    def _solved(self, x: Array) -> tuple[Array, Array, Array]:
-        """The residual's inputs, its slope by the unknown, and the root's slopes."""
-        u = np.vstack([self.values(x), x[2:]])
-        (gradient,) = self.program.machine(self.program.defaults).gradients(self.slot, u)[1]
-        at_ends = np.array([u[0] == x[0], (u[0] == x[1]) & (u[0] != x[0])])
-        return u, gradient[0], np.vstack([at_ends, np.where(at_ends.any(axis=0), 0, -gradient[1:] / gradient[0])])
+    def values(self, x: Array) -> Array:
+        """Newton's method within a bracket. `find_roots` takes twice as long here, where every sample needs a root.
+
+        It needs no cap: a step either halves the bracket or is shorter than the last by a fixed factor.
+        """
+        machine = self._machine()
+        low, high = x[:2].copy()
+        width = np.abs(high - low)
+        (at_low,) = machine.values(self.slot, np.vstack([low, x[2:]]))
+        (at_high,) = machine.values(self.slot, np.vstack([high, x[2:]]))
+        share = np.nan_to_num(at_low / (at_low - at_high), nan=0.5).clip(_END, 1 - _END)
+        cases = [at_low >= 0, at_high <= 0, np.isnan(at_low + 0 * low)]
+        inputs = x[1:].copy()
+        inputs[0] = np.select(cases, [low, high, np.nan], low + share * (high - low))
+        going = np.flatnonzero((at_low < 0) & ~(at_high <= 0))  # further on, a NaN counts as positive
+        last_step = width.copy()
+        while len(going):
+            here = inputs[0, going]
+            (miss,), gradients = machine.gradients(self.slot, inputs.take(going, axis=1))
+            below = low[going] = np.where(miss < 0, here, low[going])
+            above = high[going] = np.where(miss < 0, high[going], here)
+            newton = here - miss / gradients[0, 0]
+            is_trusted = (below <= newton) & (newton <= above) & (np.abs(newton - here) < _SHRINKING * last_step[going])
+            inputs[0, going] = np.where(is_trusted, newton, (below + above) / 2)
+            last_step[going] = np.abs(inputs[0, going] - here)
+            going = going[last_step[going] > np.where(is_trusted, _NEWTON_STEP, _BISECTION_STEP) * width[going]]
+        return inputs[0]
+
+    def _solved(self, x: Array) -> _Solution:
+        root = self.values(x)
+        inputs = np.vstack([root, x[2:]])
+        _, (gradient,) = self._machine().gradients(self.slot, inputs)
+        # A root that stays at a bound moves with that alone.
+        at_bounds = np.array([root == x[0], (root == x[1]) & (root != x[0])])
+        by_others = np.where(at_bounds.any(axis=0), 0, -gradient[1:] / gradient[0])
+        return _Solution(inputs, gradient[0], np.vstack([at_bounds, by_others]))
 
     def slopes(self, x: Array) -> Array:
-        return self._solved(x)[2]
+        return self._solved(x).slopes
 
     def curvatures(self, x: Array) -> Array:
-        machine, (u, rates, slopes) = self.program.machine(self.program.defaults), self._solved(x)
+        machine = self._machine()
+        inputs, by_unknown, slopes = self._solved(x)
         second = np.zeros((len(x), *x.shape))
         for k in np.flatnonzero(~slopes[:2].any(axis=0)):
             tangents = np.column_stack([slopes[2:, k], np.eye(len(x) - 2)])
-            products = machine.curvature(self.slot, np.ones(1), u[:, k].copy(), tangents)
-            second[2:, 2:, k] = -products @ tangents.T / rates[k]
+            products = machine.curvature(self.slot, np.ones(1), inputs[:, k].copy(), tangents)
+            second[2:, 2:, k] = -products @ tangents.T / by_unknown[k]
         return second
 
 
 def root(rising: Callable[[Expression], Expression], lower: Operand, upper: Operand) -> Any:
-    """Where a rising function is 0 between two bounds; the nearer bound if it is not 0 there."""
+    """Where a rising function is 0 between two finite bounds; the nearer bound if it is not 0 there.
+
+    It is a number if nothing in it is random or a parameter, and an expression otherwise.
+    """
     unknown = standard_normal(new_label(None))
-    residual, depends = rising(unknown), {id(unknown)}
-    inputs: dict[int, tuple[Node, Node]] = {}
+    residual = rising(unknown)
+    # The residual gets a tape of its own. What enters it without depending on the unknown becomes an input there.
+    depends = {id(unknown)}
+    arguments: list[Node] = []
+    inputs: dict[int, Node] = {}
     for each in in_order([residual]):
         if any(id(arg) in depends for arg in each.args):
             depends.add(id(each))
             for arg in each.args:
                 if id(arg) not in depends and id(arg) not in inputs and arg.op != Op.CONSTANT:
-                    inputs[id(arg)] = arg, standard_normal(new_label(None))
-    (own,) = substitute([residual], lambda each: inputs[id(each)][1] if id(each) in inputs else None)
-    return simplified(node(Op.CALL, [lower, upper, *(given for given, _ in inputs.values())], _Root(own)))
+                    arguments.append(arg)
+                    inputs[id(arg)] = standard_normal(new_label(None))
+    (own,) = substitute([residual], lambda each: inputs.get(id(each)))
+    return simplified(node(Op.CALL, [lower, upper, *arguments], _Root(own)))
