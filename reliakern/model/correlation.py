@@ -17,7 +17,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Array
+from .._checks import Array, Indices
+from .._numerics.roots import find_roots
 from ..kernels.covariance import checked_correlations, checked_covariances
 from ..kernels.quantiles import hermite_series
 from .expressions import Expression, call, linear
@@ -29,6 +30,7 @@ from .variables import Variable, defined, definition_of, marginal_of, standard_n
 MAX_CORRELATED = 2000  # L is dense, and each of its entries is an operand on the tape
 _NEGLIGIBLE = 1e-8  # a coefficient; the product of two such is lost in rounding
 _FEASIBLE = 1e-9  # by which a correlation may pass the end of its range, as a rounded one does
+_TOLERANCE = 1e-9  # of r; the last step, within so narrow a bracket, leaves about its square
 _DETERMINED = 1e-11  # a variance given the earlier variables that is 0 but for rounding
 _REMEMBERED = 16  # factors, times the squared number of shapes that differences move
 
@@ -43,11 +45,12 @@ def _normal_correlations(series: Array, target: Array, names: Sequence[str]) -> 
     wanted = target[first, second]
     terms = np.flatnonzero(np.max(np.abs(series), axis=0) > _NEGLIGIBLE)[-1] + 1
 
-    def rho(r: Array | float) -> tuple[Array, Array]:
-        """For each pair, with its derivative, by Horner's scheme."""
-        value = slope = np.zeros(len(wanted))
+    def rho(r: Array | float, pairs: Indices | slice = slice(None)) -> tuple[Array, Array]:
+        """With its derivative, by Horner's scheme."""
+        i, j = first[pairs], second[pairs]
+        value = slope = np.zeros(len(i))
         for column in series.T[:terms][::-1]:
-            value = value + column[first] * column[second]
+            value = value + column[i] * column[j]
             slope = slope * r + value
             value = value * r
         return value, slope
@@ -59,14 +62,15 @@ def _normal_correlations(series: Array, target: Array, names: Sequence[str]) -> 
             f"matrix[{first[k]}, {second[k]}] is {wanted[k]:g}, but with their distributions {names[first[k]]} and "
             f"{names[second[k]]} can only have a correlation from {least[k]:.6g} to {most[k]:.6g}"
         )
-    r, low, high = wanted.copy(), np.full(len(wanted), -1.0), np.ones(len(wanted))
-    for _ in range(60):
-        value, slope = rho(r)
-        low, high = np.where(value < wanted, r, low), np.where(value < wanted, high, r)
-        newton = np.clip(r - (value - wanted) / np.maximum(slope, 1e-300), -1, 1)
-        before, r = r, np.where((low <= newton) & (newton <= high), newton, (low + high) / 2)
-        if np.all(np.abs(r - before) < 1e-14):
-            break
+
+    def miss(r: Array, pairs: Indices) -> tuple[Array, Array]:
+        value, slope = rho(r, pairs)
+        return value - wanted[pairs], slope
+
+    # At an end of its range, a pair is perfectly dependent.
+    r = np.where(wanted <= least, -1.0, 1.0)
+    inner = np.flatnonzero((least < wanted) & (wanted < most))
+    r[inner] = find_roots(lambda r, rows: miss(r, inner[rows]), -1, 1, start=wanted[inner], tolerance=_TOLERANCE).x
     matrix = np.eye(len(target))
     matrix[first, second] = matrix[second, first] = r
     return matrix
