@@ -13,7 +13,11 @@ class ConvergenceError(RuntimeError):
     ----------
     last : mapping or None
         The last iterate by name: the variables' values in a design-point search, the parameters' in `optimize`.
+    iterates : ndarray or None
+        From a design-point search with ``trace=True``: its steps from the first start, as for `DesignPoint`.
     """
+
+    iterates: Any = None
 
     def __init__(self, message: str, last: Any = None) -> None:
         super().__init__(message)

@@ -33,8 +33,17 @@ from ..model.evaluation import Session
 from ..model.events import Event
 from ..model.graph import JUMPS, RANDOM
 from ..model.program import Program
+from ..model.transformation import Inverse
 from . import spot_checks
-from .design_point.search import Correction, DesignPointSearch, Starts, Undefined
+from .design_point.search import (
+    DEFAULT_OPTIONS,
+    ROUGH_TOLERANCE,
+    Correction,
+    DesignPointSearch,
+    SearchOptions,
+    Starts,
+    Undefined,
+)
 from .integral import Accuracy
 from .lone_point import lone_point, lone_result
 from .problem import Branching, Problem, compiled
@@ -45,6 +54,7 @@ if TYPE_CHECKING:
     from concurrent.futures import Executor
 
 _MAX_SWEPT = 1_000_000  # sets of values; each keeps its result until the end
+_MIN_TOLERANCE = 1e-14  # a shorter step is rounding
 
 
 @dataclass
@@ -57,6 +67,7 @@ class Approximator:
     jointly: bool = True
     explores: bool = True
     correction: Correction | None = None
+    options: SearchOptions = DEFAULT_OPTIONS
     makes_spot_checks: bool = False  # for a result that goes straight to the user
     roughness: float = 0.0  # the standard error of the last beta, from its integral or from a black box's noise
     starts: dict[Branching, Starts] = field(default_factory=dict)
@@ -64,7 +75,7 @@ class Approximator:
     def _search(self, values: Array, split: bool = True) -> DesignPointSearch:
         branching = self.problem.branching(values, split)
         starts = self.starts.setdefault(branching, {})
-        return DesignPointSearch(branching, values, self.explores, self.correction, starts)
+        return DesignPointSearch(branching, values, self.explores, self.correction, starts, self.options)
 
     def approximate(self, values: Array, search: DesignPointSearch | None = None) -> Approximation:
         """For trial values: it does not warn, but leaves its doubts with the approximation's search."""
@@ -151,6 +162,17 @@ def approximator(
     return Approximator(problem, "form", accuracy, jointly=linearize == "joint", explores=explores)
 
 
+def search_options(tolerance: float | None, trace: bool) -> SearchOptions:
+    if tolerance is None and not trace:
+        return DEFAULT_OPTIONS
+    if tolerance is not None:
+        tolerance = checks.positive_number("tolerance", tolerance)
+        if not _MIN_TOLERANCE <= tolerance < 1:
+            raise ValueError(f"tolerance is {tolerance:g}; it must be at least {_MIN_TOLERANCE:g}, and below 1")
+        tolerance = min(tolerance, ROUGH_TOLERANCE)  # a looser search could not tell a minimum from a saddle
+    return SearchOptions(None, tolerance, bool(trace))
+
+
 def _grid(program: Program, parameters: Mapping[Any, Any] | None) -> Array:
     """The parameters' values along a last axis."""
     if not isinstance(parameters, Mapping) or all(isinstance(value, float | int) for value in parameters.values()):
@@ -184,13 +206,20 @@ def _sweep(analysis: Approximator, grid: Array, report: Report | None) -> FormRe
 
 
 def run(
-    analysis: Approximator, parameters: Mapping[Any, ArrayLike] | None, session: Session, progress: bool
+    analysis: Approximator,
+    parameters: Mapping[Any, ArrayLike] | None,
+    start: Mapping[Any, float] | None,
+    session: Session,
+    progress: bool,
 ) -> FormResult:
     """The result for the user, at one set of the parameters' values or over arrays of them."""
     program = analysis.problem.program
     grid = _grid(program, parameters)
     analysis.makes_spot_checks = True
     with session, progress_bar(analysis.method, progress) as report:
+        if start is not None:
+            first_values = grid[(0,) * (grid.ndim - 1)]
+            analysis.options = analysis.options._replace(start=Inverse(program, first_values).start(start))
         if grid.ndim > 1:
             return _sweep(analysis, grid, report)
         if report is not None:
@@ -216,6 +245,9 @@ def form(
     executor: "Executor | None" = None,
     max_calls: int | None = None,
     progress: bool = False,
+    start: Mapping[Any, float] | None = None,
+    tolerance: float | None = None,
+    trace: bool = False,
 ) -> FormResult:
     """First-order reliability of a component or a system.
 
@@ -244,6 +276,14 @@ def form(
         The most calls of black boxes; `BudgetError` is raised if the search needs more.
     progress : bool
         Show a progress bar.
+    start : mapping, optional
+        Values of variables, by name or object, where each search begins; the `design_point` of an earlier result
+        serves. Those that are left out begin at their medians, given the others.
+    tolerance : float, optional
+        A search ends at a step shorter than this times 1 + abs(beta), in standard normal space. The default is 1e-10,
+        or 1e-4 with a black box. More than 1e-3 counts as that.
+    trace : bool
+        Keep each search's steps, as `iterates` of its nearest design point or of its `ConvergenceError`.
 
     Returns
     -------
@@ -258,7 +298,9 @@ def form(
     Warns
     -----
     AccuracyWarning
-        If the integral misses `rtol`, or the design points are not isolated.
+        If the integral misses `rtol`, or the result may be far out: the design points are not isolated, there are too
+        many choices or steps to take each in turn, or the event occurs much nearer than the design point.
     """
     analysis = approximator(event, given=given, linearize=linearize, explore=explore, rtol=rtol, rng=rng, budget=budget)
-    return run(analysis, parameters, Session(executor, max_calls), progress)
+    analysis.options = search_options(tolerance, trace)
+    return run(analysis, parameters, start, Session(executor, max_calls), progress)

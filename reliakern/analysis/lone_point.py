@@ -40,7 +40,8 @@ def lone_result(search: DesignPointSearch, point: LinearizedPoint, method: str) 
     alpha = Named(program.normals, cosines)
     x = program.point(search.machine, point.u)
     u = Named(program.normals, point.u.tolist())
-    design_point = DesignPoint(point.distance, x, u, alpha, (point.multipliers.item(),), point.curvatures)
+    multipliers = (point.multipliers.item(),)
+    design_point = DesignPoint(point.distance, x, u, alpha, multipliers, point.curvatures, point.iterates)
     return FormResult(
         pf=math.exp(log_pf),
         log_pf=log_pf,

@@ -37,6 +37,9 @@ class DesignPoint(Result):
         values as further terms. It is 0 for a member that is not active.
     curvatures : ndarray or None
         From `sorm`, for a single limit state: its principal curvatures, positive where they narrow the failure set.
+    iterates : ndarray or None
+        With ``trace=True``, for the nearest point of a search: the way to it from its start, in standard normal space.
+        It has a row for each iterate, and the columns of `u`.
     """
 
     beta: float
@@ -45,6 +48,7 @@ class DesignPoint(Result):
     alpha: Named[float]
     multipliers: tuple[float, ...]
     curvatures: Array | None
+    iterates: Array | None = field(repr=False, default=None)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -136,6 +140,7 @@ def _design_point(search: DesignPointSearch, point: LinearizedPoint) -> DesignPo
         alpha=Named(normals, floats(point.unit_gradients[0]) if len(point.rows) == 1 else _unit(-point.u)),
         multipliers=tuple(point.multipliers[point.equalities :].tolist()),
         curvatures=point.curvatures,
+        iterates=point.iterates,
     )
 
 

@@ -32,7 +32,7 @@ from ..kernels.multinormal import DEFAULT_BUDGET
 from ..model.evaluation import Session
 from ..model.events import Event
 from .design_point.point import LinearizedPoint, Paraboloid
-from .form import Approximator, approximator, run
+from .form import Approximator, approximator, run, search_options
 from .integral import log_hazard
 from .results import FormResult
 from .spot_checks import MAX_RATIO
@@ -155,6 +155,9 @@ def sorm(
     executor: "Executor | None" = None,
     max_calls: int | None = None,
     progress: bool = False,
+    start: Mapping[Any, float] | None = None,
+    tolerance: float | None = None,
+    trace: bool = False,
 ) -> FormResult:
     """Second-order reliability of a component or a system: `form`, corrected for curvature at each design point.
 
@@ -162,7 +165,7 @@ def sorm(
 
     Parameters
     ----------
-    event, given, linearize, parameters, explore, rtol, rng, budget, executor, max_calls, progress
+    event, given, linearize, parameters, explore, rtol, rng, budget, executor, max_calls, progress, start, tolerance, trace
         As for `form`. The model may have up to 5000 variables.
     formula : {"breitung", "hohenbichler", "tvedt"}
         For design points of a single limit state. The last two are better at small beta. Intersections and observed
@@ -177,8 +180,14 @@ def sorm(
     ------
     ConvergenceError
         As for `form`, and where the formula has no value.
+
+    Warns
+    -----
+    AccuracyWarning
+        As for `form`, and where the surface soon leaves the curvature that it has at a design point, as a ripple does.
     """
     analysis = second_order(
         event, formula=formula, given=given, linearize=linearize, explore=explore, rtol=rtol, rng=rng, budget=budget
     )
-    return run(analysis, parameters, Session(executor, max_calls), progress)
+    analysis.options = search_options(tolerance, trace)
+    return run(analysis, parameters, start, Session(executor, max_calls), progress)

@@ -58,6 +58,7 @@ class LinearizedPoint:
         self.alphas: Array = rows[self.equalities :, ALPHA : ALPHA + len(u)]
         self.log_weight = 0.0
         self.foot: Array | None = None
+        self.iterates: Array | None = None  # the way to it, if that was recorded
         # From the second-order correction, which also changes `betas` or `log_weight`.
         self.is_corrected = False
         self.curvatures: Array | None = None

@@ -21,7 +21,6 @@ from ...model.graph import JUMPS, Node
 from ...model.program import Program
 from ..problem import Branching
 from ..structure import Literals
-from .point import ALPHA as ALPHA
 from .point import Constraints, LinearizedPoint
 
 # Changes a point's planes or weight, for the curvature there.
@@ -35,6 +34,17 @@ _COSTLY_TOLERANCE = 1e-4  # with a black box, whose gradients are differences an
 ROUGH_TOLERANCE = 1e-3  # where the points only say where to sample or to integrate
 
 _PAST_A_JUMP = 1 + 10 * _TOLERANCE
+
+
+class SearchOptions(NamedTuple):
+    """What the user may set."""
+
+    start: Array | None = None  # for each search that has no point from one nearby; None for the origin
+    tolerance: float | None = None
+    records_iterates: bool = False
+
+
+DEFAULT_OPTIONS = SearchOptions()
 
 
 class DesignPoints(NamedTuple):
@@ -81,7 +91,13 @@ class DesignPointSearch:
     """
 
     def __init__(
-        self, branching: Branching, values: Array, explores: bool, correction: Correction | None, starts: Starts
+        self,
+        branching: Branching,
+        values: Array,
+        explores: bool,
+        correction: Correction | None,
+        starts: Starts,
+        options: SearchOptions = DEFAULT_OPTIONS,
     ) -> None:
         self.branching = branching
         self.values = values
@@ -92,14 +108,16 @@ class DesignPointSearch:
         self.calls = 0
         self.doubts: list[str] = []
         self._starts = starts
+        self._options = options
         self._found: dict[tuple[Literals, bool], list[LinearizedPoint] | Exception] = {}
 
     def sites(self, literals: Literals, observed: bool = False) -> list[LinearizedPoint]:
         """The design points of a cut set of branches, the nearest first; within the equalities if `observed`."""
         key = literals, observed
         if key not in self._found:
+            start = self._starts.get(key, self._options.start)
             try:
-                points = self._search(self.machine, literals, observed, self._starts.get(key), self.explores)
+                points = self._search(self.machine, literals, observed, start, self.explores)
             except (ConvergenceError, Undefined) as error:
                 self._found[key] = error
             else:
@@ -145,8 +163,11 @@ class DesignPointSearch:
         equalities = branching.equality_slots.tolist() if observed else []
         slots = np.array(equalities + [branching.slots[abs(k) - 1] for k in literals], dtype=np.int32)
         signs = np.array([1.0] * len(equalities) + [1.0 if k > 0 else -1.0 for k in literals])
-        tolerance = _COSTLY_TOLERANCE if self.is_costly else _TOLERANCE
-        found = machine.search(slots, signs, len(equalities), start, tolerance, self.is_costly, explores)
+        tolerance = self._options.tolerance or (_COSTLY_TOLERANCE if self.is_costly else _TOLERANCE)
+        records = self._options.records_iterates
+        found = machine.search(
+            slots, signs, len(equalities), start, tolerance, self.is_costly, explores, records_iterates=records
+        )
         self.calls += found.calls
         if found.outcome != "found":
             raise self._failure(found, self.label(literals), machine)
@@ -157,17 +178,23 @@ class DesignPointSearch:
             )
         constraints = Constraints(literals, slots, signs)
         count = len(slots)
-        return [
+        points = [
             LinearizedPoint(machine, constraints, found.points[k], found.planes[k * count : (k + 1) * count])
             for k in range(len(found.points))
         ]
+        points[0].iterates = found.iterates
+        return points
 
     def _failure(self, found: SearchResult, label: str, machine: Machine) -> Exception:
         last = self.branching.program.point(machine, found.points[0])
         if found.outcome == "undefined":
             return Undefined(f"the limit state of {label} is NaN at the medians, {last}; check its domain")
+        error = ConvergenceError(
+            f"the search for the design point of {label} did not converge; use probability()", last
+        )
         if found.outcome == "unreached":
-            return Unreached(
+            error = Unreached(
                 f"there is no design point for {label}: no start led to its limit state. Use probability()", last
             )
-        return ConvergenceError(f"the search for the design point of {label} did not converge; use probability()", last)
+        error.iterates = found.iterates
+        return error
