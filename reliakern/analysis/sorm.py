@@ -165,8 +165,10 @@ def sorm(
 
     Parameters
     ----------
-    event, given, linearize, parameters, explore, rtol, rng, budget, executor, max_calls, progress, start, tolerance, trace
+    event, given, linearize, parameters, explore, rtol, rng, budget, executor, max_calls, progress
         As for `form`. The model may have up to 5000 variables.
+    start, tolerance, trace
+        As for `form`.
     formula : {"breitung", "hohenbichler", "tvedt"}
         For design points of a single limit state. The last two are better at small beta. Intersections and observed
         values always take the asymptotic factor, which is Breitung's in the case of one limit state.
