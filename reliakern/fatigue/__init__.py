@@ -5,7 +5,9 @@ coefficient of Paris' law in mm a cycle for such an intensity.
 """
 
 from .cracks import Crack
-from .damage import SNCurve, lognormal_format, mean_life
+from .damage import SNCurve
+from .expected_life import mean_life
+from .lognormal_damage import lognormal_format
 from .material import decorrelate, intensity_from_j, intensity_from_stresses
 from .ranges import Ranges
 from .stochastic import GrowthProcess

@@ -1,9 +1,18 @@
-"""Conversions for the data of fracture mechanics."""
+"""Conversions for the data of fracture mechanics.
+
+Paris' law is decorrelated as in Madsen (1997): ln C0 = ln C + m ln K0 is uncorrelated with m if
+
+    ln K0 = -rho std(ln C) / std(m),    and then    std(ln C0) = std(ln C) sqrt(1 - rho**2).
+
+A stress intensity follows from a finite-element analysis as in Colombi and Faravelli (1997): from the J-integral by
+K**2 = E J / (1 - nu**2), or as the limit of sigma(x) sqrt(2 pi x) at the tip, x = 0.
+"""
 
 import math
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import _checks as checks
 from ..model.expressions import Operand
@@ -25,11 +34,10 @@ def decorrelate(*, log_coefficient_std: float, exponent_std: float, correlation:
     std : float
         Of ln C0.
     """
-    std, rho = (
-        checks.positive_number("log_coefficient_std", log_coefficient_std),
-        checked_operand("correlation", correlation, -1, 1, strict=False),
-    )
-    return math.exp(-rho * std / checks.positive_number("exponent_std", exponent_std)), std * math.sqrt(1 - rho * rho)
+    std = checks.positive_number("log_coefficient_std", log_coefficient_std)
+    rho = checked_operand("correlation", correlation, -1, 1, strict=False)
+    reference_intensity = math.exp(-rho * std / checks.positive_number("exponent_std", exponent_std))
+    return reference_intensity, std * math.sqrt(1 - rho * rho)
 
 
 def intensity_from_j(j: Operand, *, modulus: Operand, poisson: Operand = 0.0) -> Any:
@@ -48,13 +56,13 @@ def intensity_from_j(j: Operand, *, modulus: Operand, poisson: Operand = 0.0) ->
     -------
     float or Expression
     """
-    ratio = checked_operand("poisson", poisson, 0, 0.5, strict=False)
-    return simplified(
-        np.sqrt(checked_operand("j", j, strict=False) * checked_operand("modulus", modulus) / (1 - ratio * ratio))
-    )
+    nu = checked_operand("poisson", poisson, 0, 0.5, strict=False)
+    j = checked_operand("j", j, strict=False)
+    modulus = checked_operand("modulus", modulus)
+    return simplified(np.sqrt(j * modulus / (1 - nu * nu)))
 
 
-def intensity_from_stresses(distances: Any, stresses: Any) -> float:
+def intensity_from_stresses(distances: ArrayLike, stresses: ArrayLike) -> float:
     """The stress intensity from computed stresses: stress sqrt(2 pi distance), extended in a line to the tip.
 
     Parameters
@@ -66,7 +74,9 @@ def intensity_from_stresses(distances: Any, stresses: Any) -> float:
     -------
     float
     """
-    x, s = checks.measurements("distances", distances, 2, positive=True), checks.measurements("stresses", stresses, 2)
-    if len(x) != len(s) or not np.ptp(x):
+    x = checks.measurements("distances", distances, 2, positive=True)
+    sigma = checks.measurements("stresses", stresses, 2)
+    if len(x) != len(sigma) or not np.ptp(x):
         raise ValueError("give one stress for each distance, and two or more different distances")
-    return float(np.polyfit(x / x.max(), s * np.sqrt(math.tau * x), 1)[1])
+    _, at_tip = np.polyfit(x / x.max(), sigma * np.sqrt(math.tau * x), 1)
+    return float(at_tip)

@@ -1,4 +1,11 @@
-"""Detection curves. Each is the law of the least size that is detected, so its cdf is the probability of detection."""
+"""Curves of the probability of detection, POD(a), for a crack of the size a.
+
+A POD curve is the cdf of the smallest size A_d that an inspection detects, POD(a) = P(A_d <= a), and so it is given as
+a variable (Madsen, 1997). An inspection finds a crack if a >= A_d, and each inspection draws A_d anew.
+
+    exponential:     POD(a) = 1 - exp(-q (a - a_min))
+    log-logistic:    POD(a) = 1 - 1 / (1 + (a/a_50)**b)
+"""
 
 import math
 from typing import Any
@@ -17,6 +24,8 @@ from ..model.variables import Variable, of_family
 
 
 class _Logistic(Family):
+    """The standard logistic distribution, with the cdf 1/(1 + exp(-t)). All is in logarithms, to keep both tails."""
+
     def from_normal(self, z: Any, *shapes: Any) -> Any:
         return norm_logcdf(z) - norm_logcdf(-z)
 
@@ -28,7 +37,7 @@ class _Logistic(Family):
 
 
 def exponential_detection(quality: Operand, *, least: Operand = 0.0) -> Variable:
-    """Detection with the probability 1 - exp(-quality (size - least)).
+    """The exponential POD curve: detection with the probability 1 - exp(-quality (size - least)).
 
     Parameters
     ----------
@@ -45,7 +54,7 @@ def exponential_detection(quality: Operand, *, least: Operand = 0.0) -> Variable
 
 
 def log_logistic_detection(median: Operand, *, slope: Operand) -> Variable:
-    """Detection with the probability 1 - 1/(1 + (size/median)**slope).
+    """The log-logistic POD curve: detection with the probability 1 - 1/(1 + (size/median)**slope).
 
     Parameters
     ----------
@@ -57,5 +66,8 @@ def log_logistic_detection(median: Operand, *, slope: Operand) -> Variable:
     -------
     Variable
     """
-    parameters = 0.0, checked_operand("median", median), 1 / checked_operand("slope", slope, 0, math.inf)
-    return of_family(None, Exponentiated(_Logistic(), has_moments=True), parameters)
+    # A_d = median exp(T/slope) for a standard logistic T.
+    location = 0.0
+    scale = checked_operand("median", median)
+    shape = 1 / checked_operand("slope", slope, 0, math.inf)
+    return of_family(None, Exponentiated(_Logistic(), has_moments=True), (location, scale, shape))

@@ -1,9 +1,22 @@
-"""A cracked joint with its record of inspections, as events for any analysis."""
+"""Reliability updating of a cracked joint by inspections (Madsen, 1997).
+
+With N(a) the cycles until the crack has the size a, and n(t) the cycles by the time t, each record is an event:
+
+    survival to t:             N(a_critical) > n(t)
+    no find at t:              N(A_d) > n(t),        with A_d drawn from the POD curve
+    a size A measured at t:    N(A + error) = n(t)
+
+and the updated probability of failure is P(N(a_critical) <= n(t) | all records). A repair starts a new crack, with a
+new initial size. The other variables stay, unless the joint says that they are drawn anew.
+
+We depart from the source in two ways. Every record includes survival to its time. And an equality is stated as a
+difference of sizes, not of lives: conditioning on it depends on its scale, and a size is what was measured.
+"""
 
 import copy
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,27 +25,25 @@ from .. import _checks as checks
 from .._checks import Seed
 from .._core.special import norm_ppf
 from ..analysis.probability import probability
-from ..fatigue.cracks import Growth
+from ..fatigue.loaded_crack import LoadedCrack
+from ..fatigue.paris import Growth
 from ..fatigue.ranges import Ranges, as_ranges
 from ..model.distributions import Normal
 from ..model.events import Event
-from ..model.expressions import Operand, as_expression, observed, switch
+from ..model.expressions import Expression, Operand, as_expression, observed, switch
 from ..model.graph import Op, new_label
 from ..model.program import checked_operand
 from ..model.substitution import leaves, substitute
 from ..model.variables import Variable, checked_variable, standard_normal
-from .cohorts import Cohorts, Life, Record
+from .crack_quadrature import CrackQuadrature, unmet_need
+from .history import CrackHistory, JointHistory, Record
 
-_TINY = 1e-9  # of the critical size: it stands in for a size that an error has made negative
+_MIN_SIZE_SHARE = 1e-9  # of the critical size: it stands in for a size that a sizing error has made negative
+_MAX_SIZING_STDS = 6  # a reading further than this above the critical size is taken for a slip in the units
 
 
-class _State(NamedTuple):
-    """The present crack. `renewed` replaces the standard normals that a repair has drawn anew."""
-
-    born: float
-    crack: Growth
-    records: tuple[Record, ...]
-    renewed: dict[Any, Any]
+def _drawn_anew(distribution: Variable) -> Variable:
+    return Variable(None, distribution)
 
 
 class Joint:
@@ -64,58 +75,70 @@ class Joint:
     ) -> None:
         if not isinstance(crack, Growth):
             raise TypeError(f"crack must be a Crack or a SurfaceCrack, not {type(crack).__name__}")
-        self._ranges, self._rate = as_ranges(ranges), checked_operand("rate", rate)
-        self._redrawn = [checked_variable("each of redrawn", each).key for each in redrawn]
-        self._first, self._state = crack, _State(0.0, crack, (), {})
-        self._past: tuple[Life, ...] = ()
+        self._growth = LoadedCrack(crack, as_ranges(ranges))  # of the present crack
+        self._history = JointHistory(
+            growth=self._growth,
+            cycle_rate=checked_operand("rate", rate),
+            redrawn=tuple(checked_variable("each of redrawn", each) for each in redrawn),
+            cracks=(CrackHistory(0.0, crack.initial, ()),),
+        )
+        self._renewed: dict[Any, Expression] = {}  # by key: the standard normals that the last repair drew anew
         self.evidence: list[Event] = []
         self.time = 0.0
 
-    def _own(self, node: Any) -> Any:
-        renewed = self._state.renewed
-        if not renewed or isinstance(node, float):
+    def _of_present_crack(self, node: Any) -> Any:
+        """An expression or an event, in the variables that the last repair drew."""
+        if not self._renewed or isinstance(node, float):
             return node
-        return substitute([node], lambda each: renewed.get(each.key) if each.op == Op.NORMAL else None)[0]
+        return substitute([node], lambda each: self._renewed.get(each.key) if each.op == Op.NORMAL else None)[0]
 
-    def _cycles(self, time: Any) -> Any:
-        return self._rate * (checked_operand("time", time, self._state.born, strict=False) - self._state.born)
+    def _cycles(self, time: Operand) -> Operand:
+        """n(t), since the present crack started."""
+        start = self._history.present.start
+        return self._history.cycle_rate * (checked_operand("time", time, start, strict=False) - start)
 
     def size(self, time: Operand) -> Any:
         """The size of the present crack at a time; inf once it has failed."""
-        return self._own(self._state.crack.size(self._ranges, self._cycles(time)))
+        return self._of_present_crack(self._growth.size(self._cycles(time)))
 
     def fails(self, time: Operand) -> Event:
         """The event that the present crack has failed by a time. Analyse it with ``given=joint.evidence``."""
-        return self._own(self._state.crack.fails(self._ranges, self._cycles(time)))
+        return self._of_present_crack(self._growth.fails(self._cycles(time)))
 
-    def _lead(self, time: float, size: Any) -> Any:
-        """The crack's size less another, to first order. It has the same sign, and the same gradient where it is 0."""
-        crack = self._state.crack
-        floor = _TINY * crack.critical
-        size = as_expression("size", switch(size - floor, floor, switch(size - crack.critical, size, crack.critical)))
-        cycles, growth = crack._grown(self._ranges, size)
-        return self._own((self._cycles(time) - cycles) * growth)
+    def _is_detected(self, time: float, pod: Variable) -> Event:
+        return self._of_present_crack(self._growth.reaches(self._cycles(time), _drawn_anew(pod)))
 
-    def _exceeds(self, time: float, size: Any) -> Event:
-        return self._own(self._state.crack._reaches(self._ranges, self._cycles(time), size))
+    def _excess_over(self, time: float, size: Operand) -> Expression:
+        """The crack's size less another, to first order: (n(t) - N(size)) da/dN.
 
-    def _after(self, record: Record, *events: Event) -> "Joint":
+        It has the sign of the true difference, and its gradient where it is 0, but needs no root of N(a) = n(t).
+        """
+        critical = self._growth.crack.critical
+        floor = _MIN_SIZE_SHARE * critical
+        size = switch(size - floor, floor, switch(size - critical, size, critical))
+        there = self._growth.progress(as_expression("size", size))
+        return self._of_present_crack((self._cycles(time) - there.cycles) * there.rate)
+
+    def _with_record(self, record: Record, *events: Event) -> "Joint":
+        survival = [~self.fails(record.time)] if record.time > self.time else []
         joint = copy.copy(self)
-        joint._state, joint.time = self._state._replace(records=(*self._state.records, record)), record.time
-        joint.evidence = [*self.evidence, *([~self.fails(record.time)] * (record.time > self.time)), *events]
+        joint._history = self._history.with_record(record)
+        joint.evidence = [*self.evidence, *survival, *events]
+        joint.time = record.time
         return joint
 
-    def _now(self, time: Any) -> float:
+    def _checked_time(self, time: float) -> float:
         return float(checked_operand("time", checks.real_number("time", time), self.time, strict=False))
 
     def survived(self, time: float) -> "Joint":
         """The joint had not failed by this time."""
-        return self._after(Record(self._now(time)))
+        return self._with_record(Record(self._checked_time(time)))
 
     def no_find(self, time: float, detection: Any) -> "Joint":
-        """An inspection found nothing. `detection` is the law of the least size that it finds, drawn anew each time."""
-        record = Record(self._now(time), checked_variable("detection", detection))
-        return self._after(record, ~self._exceeds(record.time, Variable(None, record.detection)))
+        """An inspection found nothing. `detection` is its POD curve: the distribution of the least size it finds."""
+        time = self._checked_time(time)
+        pod = checked_variable("detection", detection)
+        return self._with_record(Record(time, pod), ~self._is_detected(time, pod))
 
     def measured(self, time: float, size: float, *, error: float = 0.0, detection: Any = None) -> "Joint":
         """A crack was found and measured.
@@ -132,41 +155,41 @@ class Joint:
         -------
         Joint
         """
-        now, reading = self._now(time), checks.positive_number("size", size)
-        spread = checked_operand("error", checks.real_number("error", error), strict=False)
-        critical = self._state.crack.critical
-        if isinstance(critical, float) and reading - 6 * spread >= critical:
+        time = self._checked_time(time)
+        reading = checks.positive_number("size", size)
+        error = checked_operand("error", checks.real_number("error", error), strict=False)
+        critical = self._growth.crack.critical
+        if isinstance(critical, float) and reading - _MAX_SIZING_STDS * error >= critical:
             raise ValueError(f"size is {reading:g}, which cannot occur where {critical:g} is critical; check units")
-        record = Record(now, None if detection is None else checked_variable("detection", detection), reading, spread)
-        events = [observed(self._lead(now, Normal(mean=reading, std=spread) if spread else reading), 0.0)]
-        return self._after(
-            record, *events, *([] if detection is None else [self._exceeds(now, Variable(None, record.detection))])
-        )
+        pod = None if detection is None else checked_variable("detection", detection)
+        true_size = Normal(mean=reading, std=error) if error else reading
+        events = [observed(self._excess_over(time, true_size), 0.0)]
+        if pod is not None:
+            events.append(self._is_detected(time, pod))
+        return self._with_record(Record(time, pod, reading, error), *events)
 
     def repaired(self, time: float, initial: Any = None) -> "Joint":
-        """The crack was removed. `initial` is the law of the new one's size; by default that of the first."""
+        """The crack was removed. `initial` is the distribution of the new one's size; by default that of the first."""
         joint = self.survived(time)
-        size = self._first.initial if initial is None else initial
-        size = size if isinstance(size, float | int) else Variable(None, checked_variable("initial", size))
-        names = {
-            key: leaf.label.name
-            for key, leaf in leaves([self.fails(time), self._first.fails(self._ranges, self._rate)]).items()
-        }
-        number = len(self._past) + 2
-        fresh = {
-            key: standard_normal(new_label(names.get(key) and f"{names[key]} ({number})")) for key in self._redrawn
-        }
-        joint._past = (*self._past, joint._life)
-        joint._state = _State(joint.time, self._first._restarted(size), (), fresh)
+        first = self._history.growth
+        if initial is None:
+            initial = first.crack.initial
+        if not isinstance(initial, float | int):
+            initial = _drawn_anew(checked_variable("initial", initial))
+        joint._renewed = self._redrawn_normals()
+        joint._growth = first.restarted(initial)
+        joint._history = joint._history.with_repair(joint.time, joint._growth.crack.initial)
         return joint
 
-    @property
-    def _life(self) -> Life:
-        return Life(self._state.born, self._state.crack.initial, self._state.records)
-
-    def _cohorts(self, horizon: float, rtol: float, rng: Seed, lives: int = 0, extras: Sequence[Any] = ()) -> Cohorts:
-        history = (*self._past, self._life)
-        return Cohorts(self._first, self._ranges, self._rate, self._redrawn, history, horizon, rtol, rng, lives, extras)
+    def _redrawn_normals(self) -> dict[Any, Expression]:
+        """For the next crack. Each has the name of the one that it replaces, with the number of that crack."""
+        originals = leaves([self._history.growth.fails(self._history.cycle_rate)])
+        number = len(self._history.cracks) + 1
+        normals = {}
+        for variable in self._history.redrawn:
+            name = originals[variable.key].label.name if variable.key in originals else None
+            normals[variable.key] = standard_normal(new_label(name and f"{name} ({number})"))
+        return normals
 
     def pf(
         self, time: ArrayLike, *, rtol: float = 0.01, rng: Seed = 0, parameters: Mapping[Any, float] | None = None
@@ -174,7 +197,7 @@ class Joint:
         """The probability of failure by each time, given the records, if nothing more is done.
 
         A `Crack` with a random initial size and no exact measurement is integrated by quadrature, and any other by
-        `probability`.
+        `probability`. In an array, a pf below 1e-12 beside a larger one need not meet `rtol`.
 
         Parameters
         ----------
@@ -188,23 +211,30 @@ class Joint:
         float or ndarray
         """
         times = checks.real_array("time", time)
-        checks.refuse_entries(
-            "time", times, ~((times >= self.time) & (times < math.inf)), f"it must be at least {self.time:g}"
-        )
+        is_ahead = (times >= self.time) & (times < math.inf)
+        checks.refuse_entries("time", times, ~is_ahead, f"it must be at least {self.time:g}")
         if not times.size:
             return times
-        if Cohorts.objection(self._first, self._ranges, self._rate, (*self._past, self._life)) is None:
-            cohorts = self._cohorts(float(times.max()), rtol, rng)
-            return cohorts.failure(times.reshape(-1), cohorts.program.parameter_values(parameters)).reshape(
-                times.shape
-            )[()]
-        options: dict[str, Any] = {"given": self.evidence or None, "rtol": rtol, "rng": rng, "parameters": parameters}
-        found = [
-            0.0 if t == self.time > 0 else probability(self.fails(t), sensitivity=False, **options).pf
-            for t in times.flat
-        ]
-        return np.reshape(found, times.shape)[()]
+
+        def sampled(t: float) -> float:
+            if t == self.time > 0:
+                return 0.0  # survival until then is on record
+            given = self.evidence or None
+            return probability(
+                self.fails(t), given=given, rtol=rtol, rng=rng, sensitivity=False, parameters=parameters
+            ).pf
+
+        if unmet_need(self._history) is None:
+            quadrature = CrackQuadrature(self._history, horizon=float(times.max()), rtol=rtol, rng=rng)
+            found = quadrature.pf(times.reshape(-1), quadrature.program.parameter_values(parameters))
+        else:
+            found = np.array([sampled(t) for t in times.flat])
+        return found.reshape(times.shape)[()]
 
     def beta(self, time: ArrayLike, **options: Any) -> Any:
         """The reliability index that goes with `pf`, with its arguments."""
         return -norm_ppf(self.pf(time, **options))
+
+
+def history_of(joint: Joint) -> JointHistory:
+    return joint._history

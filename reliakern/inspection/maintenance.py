@@ -1,10 +1,19 @@
-"""The expected, discounted cost of inspecting and repairing a joint, and the plan that makes it least."""
+"""Risk-based inspection planning: the least expected, discounted cost (Madsen, 1997; Faber, 1997).
+
+For inspections at the times t_i with the qualities q_i, and failures counted at the ends s_j of steps of time,
+
+    C = C_0 + sum_i v(t_i) [c_I(q_i) (1 - pf(t_i)) + sum_k c_k P(repair k at t_i)]
+            + sum_j v(s_j) c_F(s_j) P(failure in step j),
+
+where v(t) = (1 + interest)**(now - t) discounts to the last record, and all probabilities are given the records. They
+come from `event_tree`. The sources have one step for each interval between inspections; we allow more.
+"""
 
 import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,14 +31,22 @@ from ..model.graph import Op
 from ..model.program import checked_operand
 from ..model.substitution import leaves
 from ..model.variables import Variable, checked_variable
-from .cohorts import Cohorts
+from .crack_quadrature import CrackQuadrature
 from .detection import exponential_detection
-from .joints import Joint
-from .searches import Search
-from .trees import Action, Tree
+from .event_tree import EventTree, RepairRule
+from .joints import Joint, history_of
+from .plan_search import BETA, STEP, PlanSearch
 
+# More are refused, for the time that they would take.
 MAX_INSPECTIONS = 30
 MAX_GRID_PLANS = 20_000
+_MAX_STEPS = 200
+
+_MIN_INTERVAL = 5e-3  # of the remaining life, by default; it keeps the times in order under finite differences
+_BEFORE_THE_END = 1 - 1e-9  # keeps the last time short of the end of the life, whatever the rounding
+_MAX_BETA = 40  # stands for a pf of 0, so that differences stay finite
+_MAX_EXPONENT = 700  # short of overflow; it is reached only where pf is about 0, and the price with it
+_MOVE_STEP = 1e-6  # for the decisions along the move of the optimum; they are smooth, and cost nothing
 
 
 class Repair:
@@ -46,10 +63,8 @@ class Repair:
     """
 
     def __init__(self, cost: Operand, *, above: Operand = 0.0, initial: Any = None) -> None:
-        self.cost, self.above = (
-            checked_operand("cost", cost, strict=False),
-            checked_operand("above", above, strict=False),
-        )
+        self.cost = checked_operand("cost", cost, strict=False)
+        self.above = checked_operand("above", above, strict=False)
         self.initial = None if initial is None else checked_variable("initial", initial)
 
 
@@ -88,7 +103,7 @@ class Plan(Result):
     parameters: Named[float]
     price: float | None
     error: float
-    _problem: Any = field(repr=False, default=None)
+    _problem: "_Optimum | None" = field(repr=False, default=None)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -111,6 +126,24 @@ class Elasticities(Result):
     qualities: tuple[float, ...]
 
 
+class _Decisions(NamedTuple):
+    times: Array
+    qualities: Array
+    values: Array  # of the parameters
+
+
+class _Optimum(NamedTuple):
+    """What `elasticities` needs. It holds the user's functions, so a pickled plan goes without it."""
+
+    search: PlanSearch | None = None
+    x: Any = None
+    decisions: Any = None  # gives the `_Decisions` at a point
+    cost_and_beta: Any = None  # of some `_Decisions`
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Optimum, ()
+
+
 class Maintenance:
     """A joint with the costs of its inspection, repair and failure, all in one unit of money.
 
@@ -131,7 +164,7 @@ class Maintenance:
     interest : float
         The real rate for each unit of time, such as 0.03.
     detection : callable
-        Gives the law of the least detected size for a quality.
+        Gives the POD curve for a quality: the distribution of the least size that is detected.
     sizing_error : float
         The standard deviation of a size that is read, in the unit of length.
     initial_cost : float or Expression
@@ -159,98 +192,110 @@ class Maintenance:
         rng: Seed = 0,
     ) -> None:
         if not isinstance(joint, Joint) or not callable(detection):
-            raise TypeError("joint must be a Joint, and detection a function from a quality to a law")
+            raise TypeError("joint must be a Joint, and detection a function from a quality to a distribution")
         listed: Any = repairs if isinstance(repairs, list | tuple) else [repairs]
         self._repairs = [each if isinstance(each, Repair) else Repair(each) for each in listed]
-        self.joint, self.life, self._detection = (
-            joint,
-            checked_operand("life", checks.real_number("life", life), joint.time),
-            detection,
-        )
-        self._costs = {"inspection_cost": inspection_cost, "failure_cost": failure_cost, "initial_cost": initial_cost}
+        self.joint = joint
+        self.life = checked_operand("life", checks.real_number("life", life), joint.time)
+        self._detection = detection
+        self._costs: dict[str, Any] = {
+            "inspection_cost": inspection_cost,
+            "failure_cost": failure_cost,
+            "initial_cost": initial_cost,
+        }
         self._interest = checked_operand("interest", checks.real_number("interest", interest), -1)
-        self._error = checked_operand("sizing_error", checks.real_number("sizing_error", sizing_error), strict=False)
-        self._steps, self._accuracy = (
-            checks.whole_number("steps", steps, 1),
-            (checks.tolerance(rtol), checks.seed_from(rng)),
+        self._sizing_error = checked_operand(
+            "sizing_error", checks.real_number("sizing_error", sizing_error), strict=False
         )
-        if not self._repairs or steps > 200:
-            raise ValueError("give at least one repair, and at most 200 steps")
-        self._cohorts(0)
+        self._steps = checks.whole_number("steps", steps, 1)
+        self._rtol = checks.tolerance(rtol)
+        self._seed = checks.seed_from(rng)
+        if not self._repairs or steps > _MAX_STEPS:
+            raise ValueError(f"give at least one repair, and at most {_MAX_STEPS} steps")
+        self._quadrature(0)  # refuses a joint that cannot be planned for
 
-    def _cohorts(self, count: int, qualities: Sequence[float] = ()) -> Cohorts:
+    def _quadrature(self, count: int, qualities: Sequence[float] = ()) -> CrackQuadrature:
+        """For `count` inspections. The user's functions are tried at `qualities`, to find the parameters in them."""
         if checks.whole_number("the number of inspections", count, 0) > MAX_INSPECTIONS:
             raise ValueError(f"there are {count} inspections, and the limit is {MAX_INSPECTIONS}")
-        extras = [*self._costs.values(), *(each for r in self._repairs for each in (r.cost, r.above, r.initial))]
-        # The user's functions may hold parameters too.
-        results = [self._law(q) for q in qualities]
-        for name, arguments in ("inspection_cost", qualities), ("failure_cost", [self.life]):
-            cost: Any = self._costs[name]
-            results += [cost(each) for each in arguments if callable(cost)]
+        extras = list(self._costs.values())
+        for repair in self._repairs:
+            extras += [repair.cost, repair.above, repair.initial]
+        results = [
+            *(self._pod(quality) for quality in qualities),
+            *(self._unit_cost("inspection_cost", quality) for quality in qualities),
+            self._unit_cost("failure_cost", self.life),
+        ]
         extras += leaves([each for each in results if isinstance(each, Expression)], Op.PARAMETER).values()
-        return self.joint._cohorts(self.life, *self._accuracy, count, extras)
+        return CrackQuadrature(
+            history_of(self.joint), horizon=self.life, rtol=self._rtol, rng=self._seed, repairs=count, extras=extras
+        )
 
-    def _law(self, quality: float) -> Variable:
+    def _pod(self, quality: float) -> Variable:
         return checked_variable("the result of detection", self._detection(quality))
 
-    def _cost(self, name: str, argument: float, cohorts: Cohorts, values: Array) -> float:
-        cost: Any = self._costs[name]
-        return checked_operand(name, cohorts.number(cost(argument) if callable(cost) else cost, values), strict=False)
+    def _unit_cost(self, name: str, argument: float) -> Operand:
+        cost = self._costs[name]
+        return cost(argument) if callable(cost) else cost
 
-    def _plan(self, cohorts: Cohorts, times: Array, qualities: Array, values: Array, keeps_rule: bool) -> Plan:
-        now, edges = self.joint.time, np.r_[self.joint.time, times, self.life]
-        steps = np.linspace(edges[:-1], edges[1:], self._steps + 1)[1:].T.ravel()
-        repairs = sorted(self._repairs, key=lambda repair: cohorts.number(repair.above, values))
-        first: Variable = self.joint._first.initial
-        actions = [Action(cohorts.number(r.above, values), first if r.initial is None else r.initial) for r in repairs]
-        laws = [cohorts.law(self._law(quality), values) for quality in qualities.tolist()]
-        tree = Tree(times.tolist(), laws, actions, self._error, steps.tolist())
-        means = cohorts.averaged(lambda rule: tree.rows(cohorts, values, rule), values, slice(1, 2), keeps_rule)
-        failed, repaired = means[1 : 1 + len(steps)], means[1 + len(steps) :].reshape(len(times), len(repairs))
-        pf, worth = (
-            np.minimum(np.cumsum(failed)[self._steps - 1 :: self._steps], 1),
-            (1 + self._interest) ** (now - times),
+    def _plan(self, quadrature: CrackQuadrature, decisions: _Decisions, *, keeps_rule: bool) -> Plan:
+        times, qualities, values = decisions
+        now = self.joint.time
+
+        def number(value: Operand) -> float:
+            return quadrature.number(value, values)
+
+        def unit_cost(name: str, argument: float) -> float:
+            return checked_operand(name, number(self._unit_cost(name, argument)), strict=False)
+
+        edges = np.r_[now, times, self.life]
+        steps = np.linspace(edges[:-1], edges[1:], self._steps + 1)[1:].T.ravel().tolist()
+        repairs = sorted(self._repairs, key=lambda repair: number(repair.above))
+        as_new = quadrature.history.growth.crack.initial
+        tree = EventTree(
+            times=times.tolist(),
+            pods=[quadrature.distribution(self._pod(quality), values) for quality in qualities.tolist()],
+            repairs=[
+                RepairRule(number(each.above), as_new if each.initial is None else each.initial) for each in repairs
+            ],
+            sizing_error=self._sizing_error,
+            steps=steps,
         )
-        losses = [
-            self._cost("failure_cost", t, cohorts, values) * (1 + self._interest) ** (now - t) for t in steps.tolist()
-        ]
+        branches = tree.probabilities(quadrature, values, keeps_rule=keeps_rule)
+        pf = np.minimum(np.cumsum(branches.failures)[self._steps - 1 :: self._steps], 1)  # by the end of each interval
+
+        discounts = (1 + self._interest) ** (now - times)
+        inspection_costs = [unit_cost("inspection_cost", quality) for quality in qualities.tolist()]
+        discounted_losses = [unit_cost("failure_cost", t) * (1 + self._interest) ** (now - t) for t in steps]
         costs = {
-            "initial": self._cost("initial_cost", 0, cohorts, values),
-            "inspection": float(
-                np.dot(
-                    [self._cost("inspection_cost", q, cohorts, values) for q in qualities.tolist()],
-                    worth * (1 - pf[:-1]),
-                )
-            ),
-            "repair": float(worth @ repaired @ [cohorts.number(repair.cost, values) for repair in repairs]),
-            "failure": float(failed @ losses),
+            "initial": unit_cost("initial_cost", 0),
+            "inspection": float(np.dot(inspection_costs, discounts * (1 - pf[:-1]))),
+            "repair": float(discounts @ branches.repairs @ [number(repair.cost) for repair in repairs]),
+            "failure": float(branches.failures @ discounted_losses),
         }
-        decisions, parameters = (
-            (tuple(times.tolist()), tuple(qualities.tolist())),
-            Named(cohorts.program.parameters, values.tolist()),
-        )
-        order = [repairs.index(repair) for repair in self._repairs]
         return Plan(
-            sum(costs.values()),
-            *decisions,
-            -float(norm_ppf(pf[-1])),
-            tuple(pf.tolist()),
-            repaired[:, order],
-            by_name(costs),
-            parameters,
-            None,
-            cohorts.error,
+            cost=sum(costs.values()),
+            times=tuple(times.tolist()),
+            qualities=tuple(qualities.tolist()),
+            beta=-float(norm_ppf(pf[-1])),
+            pf=tuple(pf.tolist()),
+            repairs=branches.repairs[:, [repairs.index(repair) for repair in self._repairs]],
+            costs=by_name(costs),
+            parameters=Named(quadrature.program.parameters, values.tolist()),
+            price=None,
+            error=branches.error,
         )
 
     def evaluate(self, times: Any = (), qualities: Any = 1.0, *, parameters: Mapping[Any, float] | None = None) -> Plan:
         """The plan with these times of inspection, which must rise, and one quality or one for each."""
-        when = checks.measurements("times", np.atleast_1d(times), 0)
-        how = checks.measurements("qualities", qualities if np.ndim(qualities) else [qualities] * len(when), 0)
-        if len(how) != len(when) or np.any(np.diff(np.r_[self.joint.time, when, self.life]) <= 0):
+        times = checks.measurements("times", np.atleast_1d(times), 0)
+        qualities = checks.measurements("qualities", qualities if np.ndim(qualities) else [qualities] * len(times), 0)
+        if len(qualities) != len(times) or np.any(np.diff(np.r_[self.joint.time, times, self.life]) <= 0):
             raise ValueError(f"times must rise, between {self.joint.time:g} and {self.life:g}, with a quality for each")
-        cohorts = self._cohorts(len(when), how.tolist())
-        plan = self._plan(cohorts, when, how, cohorts.program.parameter_values(parameters), False)
-        cohorts.warn_if_short()
+        quadrature = self._quadrature(len(times), qualities.tolist())
+        values = quadrature.program.parameter_values(parameters)
+        plan = self._plan(quadrature, _Decisions(times, qualities, values), keeps_rule=False)
+        quadrature.warn_if_short(plan.error)
         return plan
 
     def best_of(
@@ -278,26 +323,28 @@ class Maintenance:
         -------
         Plan
         """
-        how = checks.measurements("qualities", qualities, 1)
-        cohorts, when = self._cohorts(count, how.tolist()), np.unique(checks.measurements("times", times, count))
-        total, values = math.comb(len(when), count) * len(how) ** count, cohorts.program.parameter_values(parameters)
-        if not 0 < total <= MAX_GRID_PLANS or np.any((when <= self.joint.time) | (when >= self.life)):
+        qualities = checks.measurements("qualities", qualities, 1)
+        quadrature = self._quadrature(count, qualities.tolist())
+        times = np.unique(checks.measurements("times", times, count))
+        values = quadrature.program.parameter_values(parameters)
+        total = math.comb(len(times), count) * len(qualities) ** count
+        if not 0 < total <= MAX_GRID_PLANS or np.any((times <= self.joint.time) | (times >= self.life)):
             raise ValueError(
                 f"the grid has {total:,} plans; it needs from 1 to {MAX_GRID_PLANS:,}, at times within the life"
             )
-        target, best = -math.inf if beta is None else checks.real_number("beta", beta), None
+        target = -math.inf if beta is None else checks.real_number("beta", beta)
+        grid = itertools.product(itertools.combinations(times, count), itertools.product(qualities, repeat=count))
+        best = None
         with progress_bar("best_of", progress) as report:
-            for done, pair in enumerate(
-                itertools.product(itertools.combinations(when, count), itertools.product(how, repeat=count))
-            ):
-                plan = self._plan(cohorts, np.array(pair[0]), np.array(pair[1]), values, True)
-                best = plan if plan.beta >= target and (best is None or plan.cost < best.cost) else best
+            for done, (when, how) in enumerate(grid):
+                plan = self._plan(quadrature, _Decisions(np.array(when), np.array(how), values), keeps_rule=True)
+                if plan.beta >= target and (best is None or plan.cost < best.cost):
+                    best = plan
                 if report is not None:
                     report(done / total)
         if best is None:
             raise OutOfReach(f"no plan on the grid reaches beta={beta:g}; allow more or better inspections")
-        cohorts.error = best.error
-        cohorts.warn_if_short(2)
+        quadrature.warn_if_short(best.error, kept_rule=True)
         return best
 
     def optimize(
@@ -322,7 +369,8 @@ class Maintenance:
         beta : float, optional
             The least index over the whole life.
         interval : (float, float)
-            The bounds on the time between inspections, and before the first and after the last.
+            The bounds on the time between inspections, and before the first and after the last. By default the least
+            is 0.5% of the remaining life.
         bounds : mapping, optional
             (lower, upper) for each parameter that may change too, such as a thickness or the limit of a repair.
         parameters : mapping, optional
@@ -339,77 +387,79 @@ class Maintenance:
         ValueError
             If the target is out of reach.
         """
-        low, high = (checks.positive_number("each bound of quality", each) for each in quality)
-        cohorts, span = self._cohorts(checks.whole_number("count", count, 1), (low, high)), self.life - self.joint.time
-        least, most = (
+        worst, best = (checks.positive_number("each bound of quality", each) for each in quality)
+        quadrature = self._quadrature(checks.whole_number("count", count, 1), (worst, best))
+        span = self.life - self.joint.time
+        shortest, longest = (
             default if each is None else checks.positive_number("each bound of interval", each) / span
-            for each, default in zip(interval, (5e-3, 1.0), strict=True)
+            for each, default in zip(interval, (_MIN_INTERVAL, 1.0), strict=True)
         )
-        if low > high or not least <= 1 / (count + 1) <= most:
+        even = 1 / (count + 1)
+        if worst > best or not shortest <= even <= longest:
             raise ValueError(
                 f"the bounds of quality must rise, and those of interval must allow {span / (count + 1):g}"
             )
-        space = DesignSpace([cohorts.program], bounds, parameters) if bounds else None
-        fixed = cohorts.program.parameter_values(parameters)
+        space = DesignSpace([quadrature.program], bounds, parameters) if bounds else None
+        fixed_values = quadrature.program.parameter_values(parameters)
 
-        def decisions(x: Array) -> tuple[Array, Array, Array]:
-            values = fixed.copy() if space is None else space.values_for(cohorts.program, x[2 * count :])
-            return self.joint.time + span * np.cumsum(x[:count]) * (1 - 1e-9), np.exp(x[count : 2 * count]), values
+        # A point x has the intervals as shares of the span, then ln(quality) for each, and last the free parameters.
+        ranges = [(shortest, even, longest)] * count
+        ranges += [(math.log(worst), math.log(worst * best) / 2, math.log(best))] * count
+        if space is not None:
+            ranges += zip(space.lower, space.start, space.upper, strict=True)
+        lower, start, upper = np.array(ranges).T.copy()
 
-        def function(x: Array, change: tuple[int, float] | None = None) -> Array:
-            times, qualities, values = decisions(x)
-            if change:
-                values[change[0]] *= math.exp(change[1])
-            plan = self._plan(cohorts, np.minimum(times, self.life), qualities, values, True)
-            return np.array([plan.cost, min(plan.beta, 40)])
+        def decisions(x: Array) -> _Decisions:
+            intervals, log_qualities, free = np.split(x, [count, 2 * count])
+            times = self.joint.time + span * np.cumsum(intervals) * _BEFORE_THE_END
+            values = fixed_values.copy() if space is None else space.values_for(quadrature.program, free)
+            return _Decisions(times, np.exp(log_qualities), values)
 
-        ends = [(least, 1 / (count + 1), most)] * count + [
-            (math.log(low), math.log(low * high) / 2, math.log(high))
-        ] * count
-        lower, start, upper = np.array(
-            ends + (list(zip(space.lower, space.start, space.upper, strict=True)) if space else [])
-        ).T.copy()
-        total = (np.arange(len(start)) < count).astype(float)
-        target = math.nan if beta is None else checks.real_number("beta", beta)
-        search = Search(function, target, lower, upper, np.array([total, -total]), np.array([1 - least, most - 1]))
+        def cost_and_beta(trial: _Decisions) -> Array:
+            plan = self._plan(quadrature, trial._replace(times=np.minimum(trial.times, self.life)), keeps_rule=True)
+            return np.array([plan.cost, min(plan.beta, _MAX_BETA)])
+
+        # The last interval is what the others leave, and has the same bounds.
+        sum_of_intervals = (np.arange(len(start)) < count).astype(float)
+        search = PlanSearch(
+            lambda x: cost_and_beta(decisions(x)),
+            target=math.nan if beta is None else checks.real_number("beta", beta),
+            lower=lower,
+            upper=upper,
+            matrix=np.array([sum_of_intervals, -sum_of_intervals]),
+            limits=np.array([1 - shortest, longest - 1]),
+        )
         with progress_bar("optimize", progress) as report:
-            state, settled = search.solve(start, ticker(report))
-        plan = self._plan(cohorts, *decisions(state.x), True)
+            state, is_settled = search.solve(start, ticker(report))
+        plan = self._plan(quadrature, decisions(state.x), keeps_rule=True)
         if not is_feasible(state):
             raise OutOfReach(f"the target beta={beta:g} is out of reach: the best plan found has beta {plan.beta:.4f}")
-        if not settled:
+        if not is_settled:
             warn_of_accuracy("the plan is adequate, but the search did not settle on a minimum")
-        cohorts.warn_if_short(2)
-        price = search.multiplier(state.x) * math.sqrt(math.tau) * math.exp(min(plan.beta**2 / 2, 700))
-        return replace(plan, price=price, _problem=_Optimum(search, state.x, decisions))
+        quadrature.warn_if_short(plan.error, kept_rule=True)
+        # The multiplier is by beta, and d beta/d pf = -1/phi(beta).
+        price = search.multiplier(state.x) * math.sqrt(math.tau) * math.exp(min(plan.beta**2 / 2, _MAX_EXPONENT))
+        return replace(plan, price=price, _problem=_Optimum(search, state.x, decisions, cost_and_beta))
 
     def elasticities(self, plan: Plan, parameter: Parameter | str) -> Elasticities:
         """How the optimum that `optimize` gave changes with a parameter that it held fixed."""
         optimum = getattr(plan, "_problem", None)
         if optimum is None or optimum.search is None:
             raise ValueError("plan must come straight from optimize()")
-        position = self._cohorts(0, plan.qualities).program.position("parameter", parameter)
+        position = self._quadrature(0, plan.qualities).program.position("parameter", parameter)
 
-        def moved(x: Array, change: float) -> Array:
-            return optimum.search.function(x, (position, change))
+        def moved(x: Array, log_change: float) -> Array:
+            trial = optimum.decisions(x)
+            trial.values[position] *= math.exp(log_change)
+            return optimum.cost_and_beta(trial)
 
-        cost, move = optimum.search.response(optimum.x, moved)
-        up, down = (optimum.decisions(optimum.x + step * move) for step in (1e-6, -1e-6))
-        times, qualities = (tuple(((a - b) / 2e-6).tolist()) for a, b in zip(up[:2], down[:2], strict=True))
-        slope = float(moved(optimum.x, 1e-4)[1] - moved(optimum.x, -1e-4)[1]) / 2e-4
+        response = optimum.search.response(optimum.x, moved)
+        ahead = optimum.decisions(optimum.x + _MOVE_STEP * response.optimum)
+        behind = optimum.decisions(optimum.x - _MOVE_STEP * response.optimum)
+        beta_slope = float(moved(optimum.x, STEP)[BETA] - moved(optimum.x, -STEP)[BETA]) / (2 * STEP)
         return Elasticities(
-            cost / plan.cost,
-            -slope * math.exp(-(plan.beta**2) / 2) / math.sqrt(math.tau) / plan.pf[-1],
-            times,
-            qualities,
+            cost=response.cost / plan.cost,
+            pf=-beta_slope * math.exp(-(plan.beta**2) / 2) / math.sqrt(math.tau) / plan.pf[-1],
+            times=tuple(((ahead.times - behind.times) / (2 * _MOVE_STEP)).tolist()),
+            qualities=tuple(((ahead.qualities - behind.qualities) / (2 * _MOVE_STEP)).tolist()),
         )
-
-
-class _Optimum:
-    """What `elasticities` needs. It holds the user's functions, so a pickled plan goes without it."""
-
-    def __init__(self, search: Any = None, x: Any = None, decisions: Any = None) -> None:
-        self.search, self.x, self.decisions = search, x, decisions
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _Optimum, ()
