@@ -3,11 +3,15 @@
 Any one unit of time serves, if rates, frequencies and durations all use it.
 """
 
-from .asymptotics import asymptotic_crossings, probability_from_moments
-from .combination import CrossingBounds, Pulses, coincidence, point_crossing
-from .formats import design_load, turkstra
+from .asymptotics import asymptotic_crossings
+from .combination import CrossingBounds, point_crossing
+from .factorial_moments import probability_from_moments
+from .formats import design_load
+from .load_coincidence import coincidence
 from .passage import Passage, crossing_rate, first_passage
 from .processes import continuous, ergodic, gaussian, gaussian_vector, intermittent, rectangular
+from .shaped_pulses import Pulses
+from .turkstra_rule import turkstra
 
 __all__ = [
     "CrossingBounds",

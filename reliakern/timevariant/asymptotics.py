@@ -1,8 +1,28 @@
-"""Crossings from one design point and its critical time, and the probability from their factorial moments."""
+"""The mean number of outcrossings, by Laplace's expansion about the critical time (Rackwitz, 1997).
+
+The critical time t* is where beta is least. The rate there is multiplied by an effective duration, the integral of
+exp(-s |t - t*|) if t* is an end of the duration, or of exp(-h (t - t*)**2 / 2) if it lies within.
+
+For square waves the rate is sum(lambda_i) pf, with pf by SORM. s and h are phi(beta)/Phi(-beta) times the first and the
+second derivative of beta by time.
+
+For one Gaussian process of the frequency w0, the limit state is solved for its standardised threshold b(q, t), where q
+are the other standard normals. With subscripts for derivatives, and Psi(x) = phi(x) - x Phi(-x),
+
+    K = I + b b_qq + b_q b_q^T,    w**2 = w0**2 + b_qt^T K^-1 b_qt,
+    rate = phi(beta) w Psi(b_t / w) / sqrt(det K),    s = b |b_t|,    h = b b_tt.
+
+The coupled form takes t as one more variable, with no density of its own. With M the matrix K bordered by its row,
+
+    E[N] = phi(beta) sqrt((w0**2 + c^T M^-1 c) / det M),    c = (b_qt, b_tt).
+
+The source's formula for an end counts crossings in both directions; we count outcrossings alone. We also compare the
+assumed decay in time with FORM's, and warn where it does not hold.
+"""
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,146 +30,198 @@ from .. import _checks as checks
 from .._checks import Array
 from .._core.special import norm_cdf, norm_logcdf
 from .._errors import ConvergenceError, warn_of_accuracy
-from .._numerics.quadrature import lobatto
 from ..analysis.form import approximator
 from ..analysis.planes import log_hazard
+from ..analysis.results import FormResult
 from ..analysis.sorm import second_order
 from ..model.events import Event
-from ..model.expressions import Parameter, as_expression
+from ..model.expressions import Parameter
 from ..model.graph import Op
-from ..model.program import Program
 from ..model.substitution import leaves
-from .processes import Smooth
-from .rates import RateModel
-from .timeline import NODES
+from .outcrossing import OutcrossingModel
+from .roles import Smooth
+
+_TRIAL_TIMES = 17  # for a model that one panel of the timeline resolves, and that so has few minima
+_RIVAL_RANGE = 9  # in beta**2: a second minimum within it has over 1% of the density of the first
+_CONSTANT_BETA = 1e-6  # a smaller range of beta is the noise of the search, and has no minima
+_MAX_DECAY_MISFIT = 1.5  # the factor by which the rate may miss its assumed decay, an e-fold from t*
+_MAX_EXPONENT = 700  # short of overflow
+
+# The gradients are exact, so their differences bear short steps. Those in time are shares of the duration.
+_TIME_TOLERANCE = 1e-12
+_STEP = 1e-4
+_TIME_STEP = 1e-5
+_BETA_TIME_STEP = 1e-4  # wider, since each slope of beta comes from a search
+
+_NOT_SHARP = "the design point is not a sharp minimum; use first_passage()"
 
 
-class _Critical:
-    """The time at which beta is least, and the design point then."""
+class _CriticalTime:
+    """`t` is the time at which beta is least, and `result` is FORM's then. `is_inner` says that it is not an end."""
 
-    def __init__(self, model: RateModel, start: float, duration: float) -> None:
+    def __init__(self, model: OutcrossingModel, start: float, duration: float) -> None:
         from scipy.optimize import brentq
 
-        self.model, self.ends, self.duration = model, (start, start + duration), duration
-        self.analysis = approximator(model.event)
-        self.program = self.analysis.problem.program
-        self.places = [model.whole.parameters.positions[key] for key in self.program.parameters.keys]
-        self.column = self.places.index(model.time) if model.time in self.places else None
-        times = np.linspace(*self.ends, 1 if self.column is None else 17)
-        if self.column is not None:
-            timeline = model.timeline(start, duration)
-            panels, is_resolved = timeline.panels()
-            if len(timeline.steps) or not is_resolved:
-                warn_of_accuracy("the model changes too suddenly in time for the expansion; use first_passage()")
-            elif len(panels) > 1:
-                nodes = lobatto(NODES)[0]
-                times = np.unique(panels[:, :1] * (1 - nodes) + panels[:, 1:] * nodes)
-        betas = np.array([self.form(t).beta for t in times])
-        k = int(np.argmin(betas))
-        self.t, around = float(times[k]), times[max(k - 1, 0) : k + 2][[0, -1]]
-        self.is_inner = self.slope(around[0]) < 0 < self.slope(around[1])
+        self.model = model
+        self.duration = duration
+        self._ends = start, start + duration
+        self._analysis = approximator(model.event)
+        self.program = self._analysis.problem.program
+        # The position of time among the event's own parameters; None if only rates depend on it, or nothing.
+        self.time_position = None
+        if model.time is not None:
+            self.time_position = self.program.parameters.positions.get(model.parameters.keys[model.time])
+
+        times = self._trial_times()
+        betas = np.array([self._form(t).beta for t in times])
+        least = int(np.argmin(betas))
+        before = times[max(least - 1, 0)]
+        after = times[min(least + 1, len(times) - 1)]
+        self.is_inner = self.beta_slope(before) < 0 < self.beta_slope(after)
+        self.t = float(times[least])
         if self.is_inner:
-            self.t = brentq(self.slope, *around, xtol=1e-12 * duration)
-        dips = (
-            np.r_[True, betas[1:] < betas[:-1]] & np.r_[betas[:-1] <= betas[1:], True] & (betas**2 < betas[k] ** 2 + 9)
-        )
-        self.result = self.form(self.t)
-        if (dips.sum() > 1 and np.ptp(betas) > 1e-6) or len(self.result.design_points or ()) > 1:
+            self.t = brentq(self.beta_slope, before, after, xtol=_TIME_TOLERANCE * duration)
+        self.result = self._form(self.t)
+        if _has_rival_minima(betas) or len(self.result.design_points or ()) > 1:
             warn_of_accuracy("there are several critical times or design points, and one counts; use first_passage()")
         if self.result.beta <= 0:
             raise ConvergenceError("the expansion needs a positive beta at all times; use first_passage()")
 
+    def _trial_times(self) -> Array:
+        if self.time_position is None:
+            return np.array(self._ends[:1])
+        timeline = self.model.timeline(self._ends[0], self.duration)
+        panels = timeline.panels()
+        if len(timeline.steps) or not panels.is_resolved:
+            warn_of_accuracy("the model changes too suddenly in time for the expansion; use first_passage()")
+        elif len(panels.edges) > 1:
+            return panels.rule()[0]
+        return np.linspace(*self._ends, _TRIAL_TIMES)
+
     def values(self, t: float) -> Array:
-        return self.model.at(t)[self.places]
+        return self.model.values_for(self.program, t)
 
-    def form(self, t: float) -> Any:
-        return self.analysis.result(self.values(t))
+    def _form(self, t: float) -> FormResult:
+        return self._analysis.result(self.values(t))
 
-    def slope(self, t: float) -> float:
-        return 0.0 if self.column is None else float(np.asarray(self.form(t).sensitivity)[self.column])
+    def beta_slope(self, t: float) -> float:
+        if self.time_position is None:
+            return 0.0
+        return float(np.asarray(self._form(t).sensitivity)[self.time_position])
 
-    def setting(self, value: Any, t: float | None = None) -> float:
-        node = as_expression("rate", value)
-        program = Program([node, *self.model.whole.nodes])
-        return float(
-            program.machine(self.model.at(self.t if t is None else t)).values(program.slots([node]), np.empty((0, 1)))[
-                0, 0
-            ]
-        )
+    def load_rate(self, t: float) -> float:
+        """w0, or the sum of the rates of jumps."""
+        model = self.model
+        return model.number(model.motions[0].frequency if model.motions else sum(each.rate for each in model.jumps), t)
 
-    def check_decay(self, slope: float, bend: float) -> None:
+    def check_decay(self, s: float, h: float) -> None:
+        """Compares the assumed decay with that of load_rate phi(beta): an e-fold from t* each way, or at the ends."""
         if self.model.is_stationary:
             return
-        speed = self.model.motions[0].frequency if self.model.motions else sum(jump.rate for jump in self.model.jumps)
-        decay = math.sqrt(max(bend, 0) / 2) if self.is_inner else abs(slope)
+        decay = math.sqrt(max(h, 0) / 2) if self.is_inner else abs(s)
         reach = 1 / decay if decay else math.inf
-        for t in set(np.clip([self.t - reach, self.t + reach], *self.ends).tolist()) - {self.t}:
-            predicted = math.exp(-((decay * abs(t - self.t)) ** (2 if self.is_inner else 1)))
-            expected = predicted * self.setting(speed)
-            found = math.exp(min((self.result.beta**2 - self.form(t).beta ** 2) / 2, 700)) * self.setting(speed, t)
-            if not expected / 1.5 <= found <= expected * 1.5:
+        for t in set(np.clip([self.t - reach, self.t + reach], *self._ends).tolist()) - {self.t}:
+            distance = decay * abs(t - self.t)
+            assumed = math.exp(-(distance**2 if self.is_inner else distance)) * self.load_rate(self.t)
+            exponent = (self.result.beta**2 - self._form(t).beta ** 2) / 2
+            found = math.exp(min(exponent, _MAX_EXPONENT)) * self.load_rate(t)
+            if not assumed / _MAX_DECAY_MISFIT <= found <= assumed * _MAX_DECAY_MISFIT:
                 warn_of_accuracy("the rate does not fall off in time as the expansion assumes; use first_passage()")
                 return
 
-    def span(self, slope: float, bend: float) -> float:
-        """The integral over time of exp(-slope |t - t*|) at an end, or of exp(-bend (t - t*)**2/2) within."""
-        self.check_decay(slope, bend)
-        if self.is_inner and not bend > 0:
-            raise ConvergenceError("the design point is not a sharp minimum; use first_passage()")
+    def effective_duration(self, s: float, h: float) -> float:
+        self.check_decay(s, h)
         if not self.is_inner:
-            return -math.expm1(-abs(slope) * self.duration) / abs(slope) if slope else self.duration
-        before, after = norm_cdf(math.sqrt(bend) * (np.array(self.ends) - self.t)).tolist()
-        return math.sqrt(math.tau / bend) * (after - before)
+            return -math.expm1(-abs(s) * self.duration) / abs(s) if s else self.duration
+        if not h > 0:
+            raise ConvergenceError(_NOT_SHARP)
+        at_start, at_end = norm_cdf(math.sqrt(h) * (np.array(self._ends) - self.t)).tolist()
+        return math.sqrt(math.tau / h) * (at_end - at_start)
 
 
-def _of_jumps(critical: _Critical) -> float:
-    beta, slope, step = critical.result.beta, critical.slope(critical.t), 1e-4 * critical.duration
+def _has_rival_minima(betas: Array) -> bool:
+    is_minimum = np.r_[True, betas[1:] < betas[:-1]] & np.r_[betas[:-1] <= betas[1:], True]
+    matters = betas**2 < betas.min() ** 2 + _RIVAL_RANGE
+    return bool(np.sum(is_minimum & matters) > 1 and np.ptp(betas) > _CONSTANT_BETA)
+
+
+def _of_square_waves(critical: _CriticalTime) -> float:
+    t = critical.t
+    beta = critical.result.beta
+    slope = critical.beta_slope(t)
+    curvature = 0.0
+    if critical.is_inner:
+        step = _BETA_TIME_STEP * critical.duration
+        curvature = (critical.beta_slope(t + step) - critical.beta_slope(t - step)) / (2 * step)
     hazard = math.exp(log_hazard(beta, float(norm_logcdf(-beta))))
-    bend = (
-        (critical.slope(critical.t + step) - critical.slope(critical.t - step)) / (2 * step) if critical.is_inner else 0
-    )
-    pf = second_order(critical.model.event).result(critical.values(critical.t)).pf
-    return float(
-        pf
-        * critical.setting(sum(jump.rate for jump in critical.model.jumps))
-        * critical.span(hazard * slope, hazard * bend)
-    )
+    pf = second_order(critical.model.event).result(critical.values(t)).pf
+    return float(pf * critical.load_rate(t) * critical.effective_duration(hazard * slope, hazard * curvature))
 
 
-def _of_gaussian(critical: _Critical, coupled: bool) -> float:
-    """The limit state is solved for the process: b(q, t), with q the other variables."""
-    program, event, (motion,) = critical.program, critical.model.event, critical.model.motions
-    roles, slot = leaves([event]), program.slots([event])
-    own = next(k for k, key in enumerate(program.normals.keys) if isinstance(roles[key].data, Smooth))
-    u, n = np.asarray(next(iter(critical.result.design_points.values())).u), len(roles)
-    sign, b, others = math.copysign(1, u[own]), abs(u[own]), [k for k in range(n) if k != own]
+class _Threshold(NamedTuple):
+    """b at the design point, and its derivatives by q and, last, by t."""
 
-    def slopes(point: Array, t: float) -> Array:
-        """Of b, by q and t."""
-        gradient = program.machine(critical.values(t)).gradients(slot, point[:, None].copy())[1][0, :, 0]
-        return (
-            -sign
-            * np.r_[gradient[others], 0 if critical.column is None else gradient[n + critical.column]]
-            / gradient[own]
-        )
+    value: float
+    gradient: Array
+    hessian: Array
 
-    first, rows = slopes(u, critical.t), []
-    for k, step in enumerate([*[1e-4] * len(others), 1e-5 * critical.duration]):
-        move, wait = np.zeros(n), step * (k == len(others))
-        move[others[k : k + 1]], move[own] = step, sign * first[k] * step
-        rows.append((slopes(u + move, critical.t + wait) - slopes(u - move, critical.t - wait)) / (2 * step))
-    second, w0 = np.array(rows), critical.setting(motion.frequency)
-    matrix = np.diag(np.r_[np.ones(len(others)), 0]) + b * second + np.outer(first, first)
-    inner, density = matrix[:-1, :-1], math.exp(-(critical.result.beta**2) / 2) / math.sqrt(math.tau)
-    if np.any(np.linalg.eigvalsh(matrix if coupled and critical.is_inner else inner) <= 0):
-        raise ConvergenceError("the design point is not a sharp minimum; use first_passage()")
-    if coupled and critical.is_inner:
-        critical.check_decay(0.0, np.linalg.det(matrix) / np.linalg.det(inner))
-        return density * math.sqrt((w0**2 + second[-1] @ np.linalg.solve(matrix, second[-1])) / np.linalg.det(matrix))
-    speed = math.sqrt(w0**2 + second[-1, :-1] @ np.linalg.solve(inner, second[-1, :-1]))
-    x = first[-1] / speed
-    rate = density * speed * (math.exp(-x * x / 2) / math.sqrt(math.tau) - x * float(norm_cdf(-x)))
-    return rate / math.sqrt(np.linalg.det(inner)) * critical.span(b * first[-1], b * second[-1, -1])
+
+def _threshold(critical: _CriticalTime) -> _Threshold:
+    """By implicit differentiation of g = 0, and by differences of that gradient along the limit state."""
+    program = critical.program
+    slot = program.slots([critical.model.event])
+    normals = leaves([critical.model.event])
+    n = len(normals)
+    process = next(k for k, key in enumerate(program.normals.keys) if isinstance(normals[key].data, Smooth))
+    others = [k for k in range(n) if k != process]
+    assert critical.result.design_points is not None
+    design_point = np.asarray(next(iter(critical.result.design_points.values())).u)
+    sign = math.copysign(1, design_point[process])  # -1 for a load that does harm when it is low
+
+    def gradient_at(u: Array, t: float) -> Array:
+        of_g = program.machine(critical.values(t)).gradients(slot, u[:, None].copy())[1][0, :, 0]
+        by_time = 0 if critical.time_position is None else of_g[n + critical.time_position]
+        return -sign * np.r_[of_g[others], by_time] / of_g[process]
+
+    gradient = gradient_at(design_point, critical.t)
+    hessian = []
+    for k, step in enumerate([*[_STEP] * len(others), _TIME_STEP * critical.duration]):
+        move = np.zeros(n)
+        move[process] = sign * gradient[k] * step
+        wait = 0.0
+        if k < len(others):
+            move[others[k]] = step
+        else:
+            wait = step
+        ahead = gradient_at(design_point + move, critical.t + wait)
+        behind = gradient_at(design_point - move, critical.t - wait)
+        hessian.append((ahead - behind) / (2 * step))
+    return _Threshold(abs(design_point[process]), gradient, np.array(hessian))
+
+
+def _of_gaussian_process(critical: _CriticalTime, coupled: bool) -> float:
+    b, gradient, hessian = _threshold(critical)
+    has_density = np.r_[np.ones(len(gradient) - 1), 0]
+    m = np.diag(has_density) + b * hessian + np.outer(gradient, gradient)
+    k = m[:-1, :-1]
+    coupled = coupled and critical.is_inner
+    if np.any(np.linalg.eigvalsh(m if coupled else k) <= 0):
+        raise ConvergenceError(_NOT_SHARP)
+    w0 = critical.load_rate(critical.t)
+    density = math.exp(-(critical.result.beta**2) / 2) / math.sqrt(math.tau)
+    if coupled:
+        critical.check_decay(0.0, np.linalg.det(m) / np.linalg.det(k))
+        c = hessian[-1]
+        return density * math.sqrt((w0**2 + c @ np.linalg.solve(m, c)) / np.linalg.det(m))
+
+    b_t = gradient[-1]
+    b_qt = hessian[-1, :-1]
+    b_tt = hessian[-1, -1]
+    w = math.sqrt(w0**2 + b_qt @ np.linalg.solve(k, b_qt))
+    x = b_t / w
+    psi = math.exp(-x * x / 2) / math.sqrt(math.tau) - x * float(norm_cdf(-x))
+    rate = density * w * psi / math.sqrt(np.linalg.det(k))
+    return rate * critical.effective_duration(b * b_t, b * b_tt)
 
 
 def asymptotic_crossings(
@@ -161,7 +233,7 @@ def asymptotic_crossings(
     coupled: bool = False,
     parameters: Mapping[Any, float] | None = None,
 ) -> float:
-    """The mean number of crossings, by an expansion about the design point at the critical time.
+    """The mean number of outcrossings, by an expansion about the design point at the critical time.
 
     It takes a few hundred evaluations, and has no estimate of its error. `first_passage` is the accurate way.
 
@@ -178,37 +250,15 @@ def asymptotic_crossings(
     Returns
     -------
     float
+
+    Warns
+    -----
+    AccuracyWarning
+        If there are several critical times, or the model changes with time in a way that the expansion cannot follow.
     """
-    model = RateModel(event, time, parameters)
-    smooth = sum(isinstance(leaf.data, Smooth) for leaf in leaves([event]).values())
-    if event.op != Op.COMPONENT or model.pulses or smooth + bool(model.jumps) != 1:
+    model = OutcrossingModel(event, time, parameters)
+    processes = sum(isinstance(leaf.data, Smooth) for leaf in leaves([event]).values())
+    if event.op != Op.COMPONENT or model.pulses or processes + bool(model.jumps) != 1:
         raise ValueError("the expansion takes one comparison with one continuous process, or rectangular waves alone")
-    critical = _Critical(model, checks.real_number("start", start), checks.positive_number("duration", duration))
-    return _of_jumps(critical) if model.jumps else _of_gaussian(critical, coupled)
-
-
-def probability_from_moments(moments: Any) -> float:
-    """The probability of at least one crossing, as Poisson's with corrections from their factorial moments.
-
-    Parameters
-    ----------
-    moments : sequence of float
-        E[N], E[N (N - 1)], E[N (N - 1) (N - 2)], and so on; at most 50.
-
-    Returns
-    -------
-    float
-    """
-    m = checks.measurements("moments", moments, 1)
-    if m.min() < 0 or len(m) > 50:
-        raise ValueError("moments must be at most 50 numbers that are not negative")
-    mean, excess = float(m[0]), np.r_[0, m - m[0] ** np.arange(1, len(m) + 1)]
-    terms = (
-        (-1) ** k * (-mean) ** i * excess[k - i] / (math.factorial(i) * math.factorial(k - i))
-        for k in range(1, len(m) + 1)
-        for i in range(k)
-    )
-    pf = -math.expm1(-mean) - math.exp(-mean) * math.fsum(terms)
-    if not 0 <= pf <= min(mean, 1) * (1 + 1e-9):
-        raise ValueError(f"the series gives {pf:.3g}, which is no such probability; it needs more moments")
-    return pf
+    critical = _CriticalTime(model, checks.real_number("start", start), checks.positive_number("duration", duration))
+    return _of_square_waves(critical) if model.jumps else _of_gaussian_process(critical, coupled)

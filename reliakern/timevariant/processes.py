@@ -1,8 +1,19 @@
-"""Load processes. Each is a variable with its law at a point in time, whose standard normal says how it moves."""
+"""Load processes (Rackwitz, 1997).
+
+Each is a variable with its distribution F at a point in time, X(t) = F^-1(Phi(U(t))), whose standard normal U has a
+role that says how it moves:
+
+    continuous, gaussian    a translation process: U is a differentiable Gaussian process
+    rectangular             a Poisson square wave: U is drawn anew at Poisson times. It is the load model of Ferry
+                            Borges and Castanheta, but with exponential intervals in place of equal ones.
+    intermittent            Poisson pulses of exponential duration, and 0 between them
+    ergodic                 a sequence that is renewed many times, such as sea states
+
+An analysis that knows nothing of time ignores the roles, and so gives the probability at one point in time.
+"""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -15,88 +26,52 @@ from ..kernels.covariance import checked_covariances
 from ..model.distributions import Normal
 from ..model.expressions import Expression, Operand, linear, where
 from ..model.families import NormalFamily
-from ..model.graph import RANDOM, Node, Op, new_label
+from ..model.graph import RANDOM, new_label
 from ..model.program import checked_operand
 from ..model.substitution import leaves, substitute
 from ..model.variables import Variable, checked_variable, defined, standard_normal
 from ..spectral import VectorProcess, rates
 from ..spectral.moments import moment
+from .roles import Ergodic, Jump, Motion, Pulse, Smooth, Switch, replacing_normals
+
+_ASYMMETRY = 1e-6  # as a correlation: so much may come from rounding or from quadrature, and is let pass
+_NULL_EIGENVALUE = 1e-10  # of a correlation matrix: less is rounding, and the processes are linearly dependent
 
 
-@dataclass(frozen=True, eq=False)
-class Ergodic:
-    """Renewed so often that only its average counts."""
-
-
-@dataclass(frozen=True, eq=False)
-class Jump:
-    rate: Any
-
-
-@dataclass(frozen=True, eq=False)
-class Pulse:
-    rate: Any
-    duration: Any
-
-    @property
-    def share_on(self) -> Any:
-        return self.rate * self.duration / (1 + self.rate * self.duration)
-
-
-@dataclass(frozen=True, eq=False)
-class Switch:
-    pulse: Pulse
-
-
-@dataclass(frozen=True, eq=False)
-class Motion:
-    """Of a vector u of standard normal processes: E[u' u^T] and E[u' u'^T] over frequency and its square.
-
-    `rows` are the loads' own directions in u.
-    """
-
-    frequency: Any
-    drift: Array
-    spread: Array
-    rows: Array
-
-
-@dataclass(frozen=True, eq=False)
-class Smooth:
-    motion: Motion
-    place: int
-
-
-def _setting(name: str, value: Any) -> Any:
+def _time_scale(name: str, value: Operand) -> Operand:
+    """A rate, a frequency or a duration. The first two may be 0 for now if they are expressions, as of time."""
     if isinstance(value, Expression) and value.traits & RANDOM:
         raise ValueError(f"{name} may depend on time and other parameters, but {value} has a variable in it")
     return checked_operand(name, value, strict=name == "duration" or not isinstance(value, Expression))
 
 
-def _with_role(variables: Any, role: Any) -> Any:
-    several = isinstance(variables, list | tuple)
-    old = [checked_variable("variable", each) for each in (variables if several else [variables])]
-    known = leaves(old)
-    for each in old:
-        if known[each.key].data is not None:
+def _with_role(variables: Any, role: Ergodic | Jump | Pulse | Smooth) -> Any:
+    """A copy of a variable, or a tuple of copies of a list of them, on new standard normals that have this role."""
+    is_list = isinstance(variables, list | tuple)
+    originals = [checked_variable("variable", each) for each in (variables if is_list else [variables])]
+    normals = leaves(originals)
+    for each in originals:
+        if normals[each.key].data is not None:
             raise ValueError(f"{each} is a process already")
-    fresh = {each.key: standard_normal(new_label(each.name), role) for each in old}
-    copies = substitute(old, lambda node: fresh.get(node.key) if node.op == Op.NORMAL else None)
+    moving = {each.key: standard_normal(new_label(each.name), role) for each in originals}
+    copies = substitute(originals, replacing_normals(moving))
     # A variable shares its label with its own standard normal.
-    new = [each.from_fields(each.op, each.args, each.data, each.traits, fresh[each.key].label) for each in copies]
-    return tuple(new) if several else new[0]
+    processes = [
+        each.from_fields(each.op, each.args, each.data, each.traits, moving[each.key].label) for each in copies
+    ]
+    return tuple(processes) if is_list else processes[0]
 
 
 def continuous(variable: Any, *, frequency: Operand) -> Variable:
-    """A differentiable process: a Gaussian one, translated to the law of a variable.
+    """A differentiable process: a Gaussian one, translated to the distribution of a variable.
 
-    Here and in the other processes, the law may depend on time and on other variables. The result takes the place of
-    `variable`, under its name. Any analysis of it gives the probability at one point in time.
+    Here and in the other processes, the distribution may depend on time and on other variables. The result takes the
+    place of `variable`, under its name. Any analysis of it gives the probability at one point in time.
 
     Parameters
     ----------
     variable : Variable or SciPy distribution
-        Its law at a point in time.
+        Its distribution at a point in time.
     frequency : float or Expression
         In radians for each unit of time: 2 pi times the rate at which it crosses its median upwards.
 
@@ -104,17 +79,17 @@ def continuous(variable: Any, *, frequency: Operand) -> Variable:
     -------
     Variable
     """
-    motion = Motion(_setting("frequency", frequency), np.zeros((1, 1)), np.eye(1), np.eye(1))
+    motion = Motion(_time_scale("frequency", frequency), drift=np.zeros((1, 1)), spread=np.eye(1), rows=np.eye(1))
     return _with_role(checked_variable("variable", variable), Smooth(motion, 0))
 
 
 def rectangular(variable: Any, *, rate: Operand) -> Any:
-    """A load that keeps its value until it takes a new, independent one, at the times of a Poisson process.
+    """A Poisson square wave: a load that keeps its value until it takes a new, independent one, at Poisson times.
 
     Parameters
     ----------
     variable : Variable, or a list of them
-        The law of each value. Those of a list, which may be correlated, jump together.
+        The distribution of each value. Those of a list, which may be correlated, jump together.
     rate : float or Expression
         Jumps for each unit of time.
 
@@ -122,7 +97,7 @@ def rectangular(variable: Any, *, rate: Operand) -> Any:
     -------
     Variable, or a tuple of them
     """
-    return _with_role(variable, Jump(_setting("rate", rate)))
+    return _with_role(variable, Jump(_time_scale("rate", rate)))
 
 
 def intermittent(variable: Any, *, rate: Operand, duration: Operand) -> Expression:
@@ -131,7 +106,7 @@ def intermittent(variable: Any, *, rate: Operand, duration: Operand) -> Expressi
     Parameters
     ----------
     variable : Variable or SciPy distribution
-        The law of a pulse's height.
+        The distribution of a pulse's height.
     rate : float or Parameter
         Pulses for each unit of time. It may not change with time.
     duration : float or Parameter
@@ -141,11 +116,10 @@ def intermittent(variable: Any, *, rate: Operand, duration: Operand) -> Expressi
     -------
     Expression
     """
-    pulse = Pulse(_setting("rate", rate), _setting("duration", duration))
+    pulse = Pulse(_time_scale("rate", rate), _time_scale("duration", duration))
     height = _with_role(checked_variable("variable", variable), pulse)
-    name = height.name and f"{height.name}.on"
-    is_on = standard_normal(new_label(name), Switch(pulse)) <= norm_ppf(pulse.share_on)
-    return where(is_on, height, 0.0)
+    switch = standard_normal(new_label(height.name and f"{height.name}.on"), Switch(pulse))
+    return where(switch <= norm_ppf(pulse.share_on), height, 0.0)
 
 
 def ergodic(variable: Any) -> Any:
@@ -162,6 +136,24 @@ def ergodic(variable: Any) -> Any:
     Variable, or a tuple of them
     """
     return _with_role(variable, Ergodic())
+
+
+def _standardized(cov: Array, derivative_cov: Array, cross_cov: Array) -> Motion:
+    """The motion of independent standard normals u, for which the loads are their stds times R**0.5 u.
+
+    Of all roots of the correlation matrix R, the symmetric one keeps each u closest to the load whose name it has.
+    """
+    stds = np.sqrt(np.diag(cov))
+    eigenvalues, axes = np.linalg.eigh(cov / np.outer(stds, stds))
+    roots = np.sqrt(np.where(eigenvalues > _NULL_EIGENVALUE, eigenvalues, 0))
+    inverse_roots = np.divide(1, roots, where=roots > 0, out=np.zeros_like(roots))
+    to_normals = (axes * inverse_roots) @ axes.T / stds
+    return Motion(
+        frequency=1.0,
+        drift=to_normals @ cross_cov @ to_normals.T,
+        spread=to_normals @ derivative_cov @ to_normals.T,
+        rows=(axes * roots) @ axes.T,
+    )
 
 
 def gaussian_vector(
@@ -190,33 +182,24 @@ def gaussian_vector(
     """
     m = len(names)
     means: Any = mean if isinstance(mean, list | tuple | np.ndarray) else [mean] * m
-    given = {
-        "cov": cov,
-        "derivative_cov": derivative_cov,
-        "cross_cov": np.zeros((m, m)) if cross_cov is None else cross_cov,
-    }
-    values, speeds, cross = (checks.real_array(name, matrix) for name, matrix in given.items())
-    if not m or len(means) != m or {values.shape, speeds.shape, cross.shape} != {(m, m)}:
+    cov = checks.real_array("cov", cov)
+    derivative_cov = checks.real_array("derivative_cov", derivative_cov)
+    cross_cov = checks.real_array("cross_cov", np.zeros((m, m)) if cross_cov is None else cross_cov)
+    if not m or len(means) != m or {cov.shape, derivative_cov.shape, cross_cov.shape} != {(m, m)}:
         raise ValueError(f"there are {m} names, so give {m} means, and matrices that are {m} by {m}")
-    checked_covariances("the covariance of values and derivatives", np.block([[values, cross.T], [cross, speeds]]))
-    stds = np.sqrt(np.diag(values))
-    if not stds.all() or np.any(np.abs(cross + cross.T) > 1e-6 * np.outer(np.diag(speeds) ** 0.5, stds)):
+    joint_cov = np.block([[cov, cross_cov.T], [cross_cov, derivative_cov]])
+    checked_covariances("the covariance of values and derivatives", joint_cov)
+    stds = np.sqrt(np.diag(cov))
+    derivative_stds = np.diag(derivative_cov) ** 0.5
+    if not stds.all() or np.any(np.abs(cross_cov + cross_cov.T) > _ASYMMETRY * np.outer(derivative_stds, stds)):
         raise ValueError("each variance must be positive, and cross_cov antisymmetric")
-    # The symmetric root keeps each standard normal close to the load whose name it has.
-    sizes, axes = np.linalg.eigh(values / np.outer(stds, stds))
-    roots = np.sqrt(np.where(sizes > 1e-10, sizes, 0))
-    rows, inverse = (
-        (axes * roots) @ axes.T,
-        (axes * np.divide(1, roots, where=roots > 0, out=0 * roots)) @ axes.T / stds,
-    )
-    motion, labels = (
-        Motion(1.0, inverse @ cross @ inverse.T, inverse @ speeds @ inverse.T, rows),
-        list(map(new_label, names)),
-    )
-    u = [standard_normal(label, Smooth(motion, k)) for k, label in enumerate(labels)]
+
+    motion = _standardized(cov, derivative_cov, cross_cov)
+    labels = [new_label(name) for name in names]
+    u = [standard_normal(label, Smooth(motion, place)) for place, label in enumerate(labels)]
     return tuple(
         defined(Normal, label, NormalFamily(), (checked_operand("mean", level, -math.inf), std), linear(row, u))
-        for label, level, std, row in zip(labels, means, stds.tolist(), rows.tolist(), strict=True)
+        for label, level, std, row in zip(labels, means, stds.tolist(), motion.rows.tolist(), strict=True)
     )
 
 
@@ -242,23 +225,9 @@ def gaussian(
     if getattr(spectrum, "_translations", None):
         raise ValueError("the simulator has a marginal distribution; give that to continuous() instead")
     if isinstance(spectrum, VectorProcess):
-        cov, slope, bend = (moment(spectrum, order) for order in range(3))
+        # The covariance function at lag 0, and its first two derivatives by the lag.
+        cov, first, second = (moment(spectrum, order) for order in range(3))
         names = name if isinstance(name, list | tuple) else [name and f"{name}{k + 1}" for k in range(len(cov))]
-        return gaussian_vector(names, cov=cov, derivative_cov=-bend, cross_cov=slope.T, mean=mean)
+        return gaussian_vector(names, cov=cov, derivative_cov=-second, cross_cov=first.T, mean=mean)
     found = rates(spectrum, cutoff=cutoff, convention=convention)
     return continuous(Normal(name, mean=mean, std=found.std), frequency=math.tau * found.zero_rate)
-
-
-def roles_in(roots: Sequence[Node], kind: Any) -> list[Any]:
-    """Those of a kind, each once."""
-    return list(dict.fromkeys(leaf.data for leaf in leaves(roots).values() if isinstance(leaf.data, kind)))
-
-
-def switched(event: Node, states: dict[Pulse, bool]) -> Any:
-    """The event with some pulses on or off; True or False if that settles it."""
-
-    def state(node: Any) -> bool | None:
-        first = next(iter(node.args[0].args), node.args[0]) if node.op == Op.COMPONENT else None
-        return states.get(first.data.pulse) if first is not None and isinstance(first.data, Switch) else None
-
-    return substitute([event], state)[0]
