@@ -1,4 +1,10 @@
-"""Designs of experiments, in coded units."""
+"""Two-level factorial designs, and the central composite design of Box and Wilson (1951), in coded units.
+
+A full factorial has the 2**n corners of a cube, and its half fraction those whose last factor is the product of the
+others. A central composite design adds runs at the centre, and 2 n axial points at -alpha and alpha. With F corners,
+alpha = F**(1/4) makes it rotatable: the variance of the fitted quadratic then depends only on the distance from the
+centre.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,7 +18,7 @@ from ..._checks import Array
 from ..._results import Result
 from ...model.variables import Variable
 
-MAX_FACTORS = 20
+MAX_FACTORS = 20  # a million corners; more are refused
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -60,9 +66,12 @@ def factorial(n: int, *, half: bool = False) -> Experiments:
     """
     if checks.whole_number("n", n, 3 if half else 1) > MAX_FACTORS:
         raise ValueError(f"n is {n}, and the limit is {MAX_FACTORS}")
-    free = n - bool(half)
-    points = 2.0 * (np.arange(2**free)[:, None] >> np.arange(free) & 1) - 1
-    return Experiments(np.c_[points, points.prod(axis=1)] if half else points, np.zeros(len(points), np.intp))
+    free = n - 1 if half else n
+    is_high = (np.arange(2**free)[:, None] >> np.arange(free)) & 1  # the binary digits of the run's number
+    points = 2.0 * is_high - 1
+    if half:
+        points = np.c_[points, points.prod(axis=1)]
+    return Experiments(points, np.zeros(len(points), np.intp))
 
 
 def central_composite(n: int, *, half: bool = False, alpha: float | None = None, centers: int = 1) -> Experiments:
@@ -81,7 +90,9 @@ def central_composite(n: int, *, half: bool = False, alpha: float | None = None,
     -------
     Experiments
     """
-    corners, middle = factorial(n, half=half).points, np.zeros((checks.whole_number("centers", centers, 0), n))
-    distance = len(corners) ** 0.25 if alpha is None else checks.positive_number("alpha", alpha)
-    blocks = np.vstack([middle, corners]), np.vstack([middle, np.kron(np.eye(n), [[-distance], [distance]]) + 0.0])
+    corners = factorial(n, half=half).points
+    at_center = np.zeros((checks.whole_number("centers", centers, 0), n))
+    alpha = len(corners) ** 0.25 if alpha is None else checks.positive_number("alpha", alpha)
+    axial = np.kron(np.eye(n), [[-alpha], [alpha]]) + 0.0  # the sum turns -0.0 into 0.0
+    blocks = np.vstack([at_center, corners]), np.vstack([at_center, axial])
     return Experiments(np.vstack(blocks), np.repeat([0, 1], [len(block) for block in blocks]))

@@ -1,8 +1,12 @@
-"""The probability of failure against the intensity of an action."""
+"""Fragility curves: the probability of failure against the intensity of an action (Casciati and Callerio, 1997).
+
+The event is analysed at each intensity x. A lognormal curve, pf = Phi(ln(x/median)/dispersion), is a line in ln x and
+-beta, and is fitted as one by least squares. That weights the tails as much as the middle.
+"""
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,9 +18,11 @@ from ..._results import Result
 from ...model.evaluation import Session
 from ...model.events import Event
 from ...model.expressions import Parameter
-from ..form import approximator
+from ..form import Approximator, approximator
 from ..probability import Estimator
 from ..sorm import second_order
+
+_MAX_LOG_MEDIAN = 700  # a flatter line has a median that overflows, and counts as not rising
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -39,6 +45,21 @@ class Fragility(Result):
     error: Array | None
     median: float | None
     dispersion: float | None
+
+
+class _Lognormal(NamedTuple):
+    median: float | None = None
+    dispersion: float | None = None
+
+
+def _lognormal_fit(intensities: Array, betas: Array) -> _Lognormal:
+    usable = (intensities > 0) & np.isfinite(betas)
+    if len(set(intensities[usable])) < 2:
+        return _Lognormal()
+    slope, intercept = np.polyfit(np.log(intensities[usable]), -betas[usable], 1).tolist()
+    if not slope > abs(intercept) / _MAX_LOG_MEDIAN:
+        return _Lognormal()
+    return _Lognormal(median=math.exp(-intercept / slope), dispersion=1 / slope)
 
 
 def fragility(
@@ -71,25 +92,29 @@ def fragility(
     -------
     Fragility
     """
-    sampled = checks.choice("method", method, ("probability", "form", "sorm")) == 0
-    analysis = (
-        Estimator(event, sensitivity=False, **options)
-        if sampled
-        else (approximator if method == "form" else second_order)(event, **options)
-    )
-    program, x = analysis.problem.program, np.ravel(checks.real_array("values", values)).copy()
+    checks.choice("method", method, ("probability", "form", "sorm"))
+    is_sampled = method == "probability"
+    analysis: Estimator | Approximator
+    if is_sampled:
+        analysis = Estimator(event, sensitivity=False, **options)
+    else:
+        analysis = approximator(event, **options) if method == "form" else second_order(event, **options)
+    intensities = np.ravel(checks.real_array("values", values)).copy()
+
     results: list[Any] = []
     with Session(executor, max_calls), progress_bar("fragility", progress) as report:
-        for value in x.tolist():
-            results.append(analysis.result(program.parameter_values({intensity: value})))
+        for value in intensities.tolist():
+            results.append(analysis.result(analysis.problem.program.parameter_values({intensity: value})))
             if report is not None:
-                report(len(results) / len(x))
-    pf, beta = np.array([result.pf for result in results]), np.array([result.beta for result in results])
-    usable, median, dispersion = (x > 0) & np.isfinite(beta), None, None
-    if len(set(x[usable])) > 1:
-        slope, intercept = np.polyfit(np.log(x[usable]), -beta[usable], 1).tolist()
-        if slope > abs(intercept) / 700:
-            median, dispersion = math.exp(-intercept / slope), 1 / slope
+                report(len(results) / len(intensities))
+
+    betas = np.array([result.beta for result in results])
+    curve = _lognormal_fit(intensities, betas)
     return Fragility(
-        x, pf, beta, np.array([result.error for result in results]) if sampled else None, median, dispersion
+        intensities=intensities,
+        pf=np.array([result.pf for result in results]),
+        beta=betas,
+        error=np.array([result.error for result in results]) if is_sampled else None,
+        median=curve.median,
+        dispersion=curve.dispersion,
     )

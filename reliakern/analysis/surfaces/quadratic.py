@@ -1,10 +1,20 @@
-"""Least-squares surfaces of degree one or two, fitted in centred and scaled coordinates."""
+"""Polynomial response surfaces of degree one or two, by least squares (Labeyrie, 1997).
+
+    y = c + sum_i a_i x_i + sum_(i <= j) b_ij x_i x_j + error.
+
+With X the matrix of the terms at the runs, the coefficients minimise |y - X C|, and the error's variance is
+s**2 = |y - X C|**2 / (runs - terms). An observed derivative is one more row of X. The surface with its error as a
+normal variable is the extended response surface of Colombi and Faravelli (1997). Uncertain coefficients widen that
+variance to s**2 (1 + x^T (X^T X)^-1 x), where x has the terms at the point.
+
+We fit in centred and scaled coordinates, by the singular values of X, and not by the normal equations.
+"""
 
 import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,7 +25,10 @@ from ..._results import Result
 from ...model.distributions import Normal
 from ...model.expressions import Expression
 
-MAX_TERMS = 5000
+Term: TypeAlias = tuple[int, ...]  # the factors that it multiplies
+
+MAX_TERMS = 5000  # X then takes 200 MB at the least; more are refused
+_MIN_SINGULAR_VALUE = 1e-10  # of the largest. With a smaller one the design is singular, and is refused.
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -36,23 +49,24 @@ class Surface(Result):
     """
 
     coefficients: Array
-    terms: tuple[tuple[int, ...], ...]
+    terms: tuple[Term, ...]
     std: float | None
     anova: dict[str, tuple[float, int]]
+    # The fit itself, in the coordinates z = (x - _center)/_scale.
     _center: Array = field(repr=False)
     _scale: Array = field(repr=False)
-    _scaled: Array = field(repr=False)
-    _root: Array = field(repr=False)  # of the inverse of the normal equations' matrix
+    _scaled: Array = field(repr=False)  # the coefficients
+    _root: Array = field(repr=False)  # _root^T _root = (X^T X)^-1
 
-    def _basis(self, x: Sequence[Any]) -> list[Any]:
+    def _terms_at(self, x: Sequence[Any]) -> list[Any]:
         if len(x) != len(self._center):
             raise TypeError(f"the surface takes {len(self._center)} arguments, one for each factor, not {len(x)}")
         given = [each if isinstance(each, Expression) else checks.real_array("an argument", each)[()] for each in x]
         z = [(each - c) / s for each, c, s in zip(given, self._center.tolist(), self._scale.tolist(), strict=True)]
-        return [1.0 if not term else z[term[0]] if len(term) == 1 else z[term[0]] * z[term[1]] for term in self.terms]
+        return [math.prod((z[i] for i in term[1:]), start=z[term[0]]) if term else 1.0 for term in self.terms]
 
     def __call__(self, *x: Any) -> Any:
-        return _combination(self._scaled, self._basis(x))
+        return _combination(self._scaled, self._terms_at(x))
 
     def with_error(self, *x: Any, name: str | None = None, uncertain_coefficients: bool = False) -> Expression:
         """The surface plus a new normal variable for its error.
@@ -71,51 +85,62 @@ class Surface(Result):
         """
         if self.std is None:
             raise ValueError("the fit has no more runs than terms, so it has no estimate of its error; add runs")
-        basis = self._basis(x)
-        widening = (
-            np.sqrt(1 + sum(_combination(row, basis) ** 2 for row in self._root)) if uncertain_coefficients else 1.0
-        )
-        expression: Expression = _combination(self._scaled, basis) + self.std * widening * Normal(name, mean=0, std=1)
-        return expression
+        terms = self._terms_at(x)
+        widening = 1.0
+        if uncertain_coefficients:
+            widening = np.sqrt(1 + sum(_combination(row, terms) ** 2 for row in self._root))
+        return _combination(self._scaled, terms) + self.std * widening * Normal(name, mean=0, std=1)
 
 
-def _combination(weights: Array, basis: list[Any]) -> Any:
-    return sum(weight * term for weight, term in zip(weights.tolist(), basis, strict=True))
+def _combination(weights: Array, terms: list[Any]) -> Any:
+    return sum(weight * term for weight, term in zip(weights.tolist(), terms, strict=True))
 
 
-def _terms(n: int, degree: int, cross: bool, linear: Sequence[int]) -> list[tuple[int, ...]]:
+def _terms(n: int, degree: int, cross: bool, linear: Sequence[int]) -> list[Term]:
     if degree not in (1, 2) or not set(linear) <= set(range(n)):
         raise ValueError(f"degree must be 1 or 2, and linear must hold column numbers below {n}")
     curved = [i for i in range(n) if degree == 2 and i not in linear]
-    if 1 + n + len(curved) * (len(curved) + 1 if cross else 2) // 2 > MAX_TERMS:
+    crossed = curved if cross else []
+    if 1 + n + len(curved) + math.comb(len(crossed), 2) > MAX_TERMS:
         raise ValueError(f"the surface would have more than {MAX_TERMS} terms; leave out the cross terms")
-    return [
-        (),
-        *((i,) for i in range(n)),
-        *((i, i) for i in curved),
-        *itertools.combinations(curved if cross else [], 2),
-    ]
+    return [(), *((i,) for i in range(n)), *((i, i) for i in curved), *itertools.combinations(crossed, 2)]
 
 
-def _unscaled(terms: list[tuple[int, ...]], scaled: Array, center: Array, scale: Array) -> Array:
+def _value_rows(terms: list[Term], z: Array) -> Array:
+    """[run, term]."""
+    return np.column_stack([z[:, list(term)].prod(axis=1) for term in terms])
+
+
+def _derivative_rows(terms: list[Term], z: Array, i: int) -> Array:
+    """The same for the derivative by factor i. It is 0 for a term without that factor, whatever is left of it."""
+    without_i = [term[1:] if term[:1] == (i,) else term[:1] for term in terms]
+    return np.array([term.count(i) for term in terms]) * _value_rows(without_i, z)
+
+
+def _unscaled(terms: list[Term], scaled: Array, center: Array, scale: Array) -> Array:
+    """The coefficients in x. Each factor (x - center)/scale of a term gives either its x or its constant."""
     coefficients = dict.fromkeys(terms, 0.0)
     for term, weight in zip(terms, scaled, strict=True):
-        for kept in itertools.product((False, True), repeat=len(term)):
-            factors = [(1 if keep else -center[i]) / scale[i] for i, keep in zip(term, kept, strict=True)]
-            coefficients[tuple(itertools.compress(term, kept))] += weight * math.prod(factors)
+        for gives_x in itertools.product((False, True), repeat=len(term)):
+            factors = [(1 if is_x else -center[i]) / scale[i] for i, is_x in zip(term, gives_x, strict=True)]
+            coefficients[tuple(itertools.compress(term, gives_x))] += weight * math.prod(factors)
     return np.array(list(coefficients.values()))
 
 
-def _anova(points: Array, values: Array, residuals: Array, count: int) -> dict[str, tuple[float, int]]:
-    left = float(residuals @ residuals)
-    table = {
-        "regression": (float(np.sum((values - values.mean()) ** 2)) - left, count - 1),
-        "residual": (left, len(values) - count),
-    }
-    groups = np.unique(points + 0.0, axis=0, return_inverse=True)[1].ravel()
-    if repeats := len(values) - int(groups.max()) - 1:
-        pure = float(np.sum((values - (np.bincount(groups, values) / np.bincount(groups))[groups]) ** 2))
-        table |= {"pure_error": (pure, repeats), "lack_of_fit": (left - pure, len(values) - count - repeats)}
+def _anova(points: Array, values: Array, residuals: Array, terms: int) -> dict[str, tuple[float, int]]:
+    """Runs at one point differ by pure error; the rest of the residual is lack of fit."""
+    total = float(np.sum((values - values.mean()) ** 2))
+    residual = float(residuals @ residuals)
+    freedom = len(values) - terms
+    table = {"regression": (total - residual, terms - 1), "residual": (residual, freedom)}
+    distinct, point_of_run = np.unique(points + 0.0, axis=0, return_inverse=True)  # the sum turns -0.0 into 0.0
+    point_of_run = point_of_run.ravel()
+    repeats = len(values) - len(distinct)
+    if repeats:
+        means = np.bincount(point_of_run, values) / np.bincount(point_of_run)
+        pure_error = float(np.sum((values - means[point_of_run]) ** 2))
+        table["pure_error"] = pure_error, repeats
+        table["lack_of_fit"] = residual - pure_error, freedom - repeats
     return table
 
 
@@ -156,28 +181,39 @@ def fit(
     Surface
     """
     x = _finite("points", points)
-    x = x[:, None] if x.ndim == 1 else x
+    if x.ndim == 1:
+        x = x[:, None]
     if x.ndim != 2 or not x.size:
         raise ValueError(f"points has shape {x.shape}; it must have a row for each run")
-    y, terms = _finite("values", values, x.shape[:1]), _terms(x.shape[1], degree, cross, linear)
-    center, scale = x.mean(axis=0), np.where(np.ptp(x, axis=0) > 0, x.std(axis=0), 1.0)
+    runs, n = x.shape
+    y = _finite("values", values, (runs,))
+    terms = _terms(n, degree, cross, linear)
+
+    center = x.mean(axis=0)
+    scale = np.where(np.ptp(x, axis=0) > 0, x.std(axis=0), 1.0)
     z = (x - center) / scale
-    matrix, wanted = np.column_stack([z[:, term].prod(axis=1) for term in map(list, terms)]), y
+    matrix = _value_rows(terms, z)
+    observed = y
     if gradients is not None:
-        wanted = np.r_[y, (_finite("gradients", gradients, x.shape) * scale).T.ravel()]
-        for i in range(x.shape[1]):
-            rests = [list(term[1:] if term[:1] == (i,) else term[:1]) for term in terms]
-            slopes = [term.count(i) * z[:, rest].prod(axis=1) for term, rest in zip(terms, rests, strict=True)]
-            matrix = np.vstack([matrix, np.column_stack(slopes)])
-    left, sizes, right = np.linalg.svd(matrix, full_matrices=False)
-    if (rank := int(np.sum(sizes > 1e-10 * sizes[0]))) < len(terms):
+        matrix = np.vstack([matrix, *(_derivative_rows(terms, z, i) for i in range(n))])
+        observed = np.r_[y, (_finite("gradients", gradients, x.shape) * scale).T.ravel()]
+
+    left, singular_values, right = np.linalg.svd(matrix, full_matrices=False)
+    rank = int(np.sum(singular_values > _MIN_SINGULAR_VALUE * singular_values[0]))
+    if rank < len(terms):
         raise ValueError(
             f"the points determine only {rank} of the {len(terms)} coefficients; add runs, such as one at the centre"
         )
-    scaled = right.T @ (left.T @ wanted / sizes)
-    residuals, freedom = wanted - matrix @ scaled, len(wanted) - len(terms)
-    std = math.sqrt(residuals @ residuals / freedom) if freedom else None
-    anova = _anova(x, y, residuals, len(terms)) if gradients is None else {}
+    scaled = right.T @ (left.T @ observed / singular_values)
+    residuals = observed - matrix @ scaled
+    freedom = len(observed) - len(terms)
     return Surface(
-        _unscaled(terms, scaled, center, scale), tuple(terms), std, anova, center, scale, scaled, right / sizes[:, None]
+        coefficients=_unscaled(terms, scaled, center, scale),
+        terms=tuple(terms),
+        std=math.sqrt(residuals @ residuals / freedom) if freedom else None,
+        anova=_anova(x, y, residuals, len(terms)) if gradients is None else {},
+        _center=center,
+        _scale=scale,
+        _scaled=scaled,
+        _root=right / singular_values[:, None],
     )
