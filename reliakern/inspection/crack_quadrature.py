@@ -24,6 +24,7 @@ from .._core.special import norm_cdf
 from .._errors import warn_of_accuracy
 from .._numerics.quadrature import gauss_panels
 from ..analysis.cubature import Rule, normal_rule, refined
+from ..analysis.design_point.search import find_design_points
 from ..model.expressions import Expression, Operand, as_expression
 from ..model.graph import RANDOM, Op, new_label
 from ..model.program import Program
@@ -58,7 +59,6 @@ _NEGLIGIBLE_PF = 1e-12  # the rule is not refined for so small a pf, if a larger
 # A step in the rate makes a table's error about as large as its gap from the coarser table. It can be larger, as the
 # midpoint of a cell with a step lies nearer to the lower side.
 _TABLE_ERROR_FACTOR = 2
-_SEARCH_TOLERANCE = 1e-3  # a center of the outer rule is needed only roughly
 _BEYOND_DESIGN_POINT = (0, 1.5, 3)  # further centers: the failures that inspections leave lie further out
 
 
@@ -312,17 +312,17 @@ class CrackQuadrature:
         If the search fails the rule is about the origin. It then needs more points, but has its error all the same.
         """
         program = Program([self._failure])
-        machine = program.machine(self._values_for(program, values))
-        slot = program.slots([self._failure])
-        outcome, points, *_ = machine.search(slot, np.ones(1), 0, None, _SEARCH_TOLERANCE, False, False)
-        design_point = points[0]
+        own_values = self._values_for(program, values)
+        search = find_design_points(program, self._failure, own_values)
+        design_point = search.points[0]
         by_key = dict(zip(program.normals.keys, design_point.tolist(), strict=True))
         u = np.array([by_key.get(key, 0.0) for key in self.program.normals.keys])
         directions = [np.r_[u[self._shared_rows], np.kron(draw, u[self._redrawn_rows])] for draw in np.eye(self._draws)]
         beta = float(np.linalg.norm(design_point))
-        if outcome != "found" or not beta or not directions[0].any():
+        if not search.found or not beta or not directions[0].any():
             return []
-        fails_at_origin = machine.values(slot, np.zeros((len(design_point), 1)))[0, 0] <= 0
+        origin = np.zeros((len(design_point), 1))
+        fails_at_origin = program.machine(own_values).values(program.slots([self._failure]), origin)[0, 0] <= 0
         side = -1 if fails_at_origin else 1
         return [each * (side + beyond / beta) for each in directions for beyond in _BEYOND_DESIGN_POINT]
 

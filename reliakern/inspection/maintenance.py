@@ -21,6 +21,7 @@ from .. import _checks as checks
 from .._checks import Array, Seed
 from .._core.special import norm_ppf
 from .._errors import warn_of_accuracy
+from .._numerics.differences import derivative_at_zero
 from .._progress import progress_bar
 from .._results import Named, Result, by_name
 from ..analysis.optimization.design import OutOfReach, ticker
@@ -454,12 +455,16 @@ class Maintenance:
             return optimum.cost_and_beta(trial)
 
         response = optimum.search.response(optimum.x, moved)
-        ahead = optimum.decisions(optimum.x + _MOVE_STEP * response.optimum)
-        behind = optimum.decisions(optimum.x - _MOVE_STEP * response.optimum)
-        beta_slope = float(moved(optimum.x, STEP)[BETA] - moved(optimum.x, -STEP)[BETA]) / (2 * STEP)
+
+        def times_and_qualities(log_change: float) -> Array:
+            adjusted = optimum.decisions(optimum.x + log_change * response.optimum)
+            return np.array([adjusted.times, adjusted.qualities])
+
+        times, qualities = derivative_at_zero(times_and_qualities, _MOVE_STEP).tolist()
+        beta_slope = float(derivative_at_zero(lambda change: moved(optimum.x, change), STEP)[BETA])
         return Elasticities(
             cost=response.cost / plan.cost,
             pf=-beta_slope * math.exp(-(plan.beta**2) / 2) / math.sqrt(math.tau) / plan.pf[-1],
-            times=tuple(((ahead.times - behind.times) / (2 * _MOVE_STEP)).tolist()),
-            qualities=tuple(((ahead.qualities - behind.qualities) / (2 * _MOVE_STEP)).tolist()),
+            times=tuple(times),
+            qualities=tuple(qualities),
         )

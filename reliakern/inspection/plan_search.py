@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._checks import Array
+from .._numerics.differences import central_differences, derivative_at_zero
 from ..analysis.optimization.sqp import Minimizer, Solution
 
 COST, BETA = 0, 1  # the places in what a search's function returns
@@ -45,13 +46,11 @@ class Response(NamedTuple):
     optimum: Array
 
 
-def _differences(function: Callable[[Array], Array], x: Array, step: float) -> Array:
-    """[coordinate, ...]. The function is defined a little beyond the bounds."""
-    return np.array([function(x + step * axis) - function(x - step * axis) for axis in np.eye(len(x))]) / (2 * step)
-
-
 class PlanSearch:
-    """`function` gives the cost and beta at a point of unit scale. `matrix` x <= `limits` are linear constraints."""
+    """`function` gives the cost and beta at a point of unit scale, and a little beyond the bounds too.
+
+    `matrix` x <= `limits` are the linear constraints.
+    """
 
     def __init__(
         self,
@@ -72,7 +71,7 @@ class PlanSearch:
         @lru_cache(2)  # the optimiser asks for the cost and for beta in turn
         def linearized(point: bytes) -> _Linearized:
             x = np.frombuffer(point)
-            return _Linearized(function(x), _differences(function, x, STEP).T)
+            return _Linearized(function(x), central_differences(function, x, STEP).T)
 
         self._linearized = linearized
 
@@ -113,11 +112,11 @@ class PlanSearch:
         h = _SECOND_ORDER_STEP
 
         def lagrangian_gradient(point: Array, change: float = 0.0) -> Array:
-            return _differences(lambda each: moved(each, change), point, h) @ to_lagrangian
+            return central_differences(lambda each: moved(each, change), point, h) @ to_lagrangian
 
-        by_parameter = (moved(x, h) - moved(x, -h)) / (2 * h)
-        mixed = (lagrangian_gradient(x, h) - lagrangian_gradient(x, -h)) / (2 * h)
-        hessian = _differences(lagrangian_gradient, x, h)
+        by_parameter = derivative_at_zero(lambda change: moved(x, change), h)
+        mixed = derivative_at_zero(lambda change: lagrangian_gradient(x, change), h)
+        hessian = central_differences(lagrangian_gradient, x, h)
         count = len(active.gradients)
         constraints_by_parameter = np.zeros(count)
         if active.has_beta:

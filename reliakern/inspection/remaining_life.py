@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._checks import Array, Indices
+from .._numerics.roots import find_roots
 
 # For a smooth rate. A rate with steps or dips gets more, and `CrackQuadrature` then measures the table's error.
 CELLS = 144
@@ -20,7 +21,7 @@ CELLS = 144
 # this share of it. The geometric mean of the two parts the sizes that grow from those that do not.
 _GROWING = 1e-6
 _PARTING = 1e-3
-_BISECTIONS = 24  # of a cell, whose width is at most 0.12: they leave less than 1e-8 of the size
+_THRESHOLD_TOLERANCE = 1e-8  # in ln a; far below the error of the table
 _ABOVE_THRESHOLD = 1e-9  # in ln a, so that rounding keeps the node on the side that grows
 
 _MAX_SLOPE_RATIO = 3  # to the chord's slope: a cubic within it is monotone
@@ -60,13 +61,13 @@ def tabulated(
     rows = np.flatnonzero(starts_to_grow.any(axis=1))
     if len(rows):
         node = cells - 1 - starts_to_grow[rows, ::-1].argmax(axis=1)
-        low, high = grid[rows, node - 1], grid[rows, node]
-        for _ in range(_BISECTIONS):
-            middle = (low + high) / 2
-            is_stopped = slowness_at(rows, middle[:, None])[:, 0] >= _PARTING * stopped
-            low, high = np.where(is_stopped, middle, low), np.where(is_stopped, high, middle)
+
+        def grows(log_sizes: Array, going: Indices) -> Array:
+            return np.where(slowness_at(rows[going], log_sizes[:, None])[:, 0] >= _PARTING * stopped, -1.0, 1.0)
+
+        least = find_roots(grows, grid[rows, node - 1], grid[rows, node], tolerance=_THRESHOLD_TOLERANCE).high
         first = first.copy()
-        first[rows] = last[rows] - (last[rows] - high - _ABOVE_THRESHOLD) * cells / (cells - node)
+        first[rows] = last[rows] - (last[rows] - least - _ABOVE_THRESHOLD) * cells / (cells - node)
         slowness[rows] = slowness_at(rows, np.linspace(first[rows], last[rows], cells + 1).T)
     return first, slowness
 

@@ -30,6 +30,7 @@ from .. import _checks as checks
 from .._checks import Array
 from .._core.special import norm_cdf, norm_logcdf
 from .._errors import ConvergenceError, warn_of_accuracy
+from .._numerics.differences import central_differences, derivative_at_zero
 from ..analysis.form import approximator
 from ..analysis.planes import log_hazard
 from ..analysis.results import FormResult
@@ -152,7 +153,7 @@ def _of_square_waves(critical: _CriticalTime) -> float:
     curvature = 0.0
     if critical.is_inner:
         step = _BETA_TIME_STEP * critical.duration
-        curvature = (critical.beta_slope(t + step) - critical.beta_slope(t - step)) / (2 * step)
+        curvature = float(derivative_at_zero(lambda wait: np.array(critical.beta_slope(t + wait)), step))
     hazard = math.exp(log_hazard(beta, float(norm_logcdf(-beta))))
     pf = second_order(critical.model.event).result(critical.values(t)).pf
     return float(pf * critical.load_rate(t) * critical.effective_duration(hazard * slope, hazard * curvature))
@@ -184,19 +185,17 @@ def _threshold(critical: _CriticalTime) -> _Threshold:
         return -sign * np.r_[of_g[others], by_time] / of_g[process]
 
     gradient = gradient_at(design_point, critical.t)
-    hessian = []
-    for k, step in enumerate([*[_STEP] * len(others), _TIME_STEP * critical.duration]):
-        move = np.zeros(n)
-        move[process] = sign * gradient[k] * step
-        wait = 0.0
-        if k < len(others):
-            move[others[k]] = step
-        else:
-            wait = step
-        ahead = gradient_at(design_point + move, critical.t + wait)
-        behind = gradient_at(design_point - move, critical.t - wait)
-        hessian.append((ahead - behind) / (2 * step))
-    return _Threshold(abs(design_point[process]), gradient, np.array(hessian))
+
+    def gradient_after(change: Array) -> Array:
+        """Of q and t. The process moves with them, so that the point stays on the limit state."""
+        u = design_point.copy()
+        u[others] += change[:-1]
+        u[process] += sign * (gradient @ change)
+        return gradient_at(u, critical.t + change[-1])
+
+    steps = np.r_[np.full(len(others), _STEP), _TIME_STEP * critical.duration]
+    hessian = central_differences(gradient_after, np.zeros(len(steps)), steps)
+    return _Threshold(abs(design_point[process]), gradient, hessian)
 
 
 def _of_gaussian_process(critical: _CriticalTime, coupled: bool) -> float:
