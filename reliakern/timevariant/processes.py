@@ -31,7 +31,7 @@ from ..model.program import checked_operand
 from ..model.substitution import leaves, substitute
 from ..model.variables import Variable, checked_variable, defined, standard_normal
 from ..spectral import VectorProcess, rates
-from ..spectral.moments import moment
+from ..spectral.moments import is_translated, moment
 from .roles import Ergodic, Jump, Motion, Pulse, Smooth, Switch, replacing_normals
 
 _ASYMMETRY = 1e-6  # as a correlation: so much may come from rounding or from quadrature, and is let pass
@@ -222,7 +222,7 @@ def gaussian(
     -------
     Variable, or a tuple of them
     """
-    if getattr(spectrum, "_translations", None):
+    if is_translated(spectrum):
         raise ValueError("the simulator has a marginal distribution; give that to continuous() instead")
     if isinstance(spectrum, VectorProcess):
         # The covariance function at lag 0, and its first two derivatives by the lag.
