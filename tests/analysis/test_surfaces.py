@@ -1,3 +1,5 @@
+"""Designs of experiments, response surfaces, fragility and bounds."""
+
 import numpy as np
 import pytest
 
@@ -42,6 +44,7 @@ def test_a_singular_design_is_refused():
 
 
 def test_fragility_of_a_surface_with_its_error():
+    """From `fragility` in tests/reference/surfaces.py. The residuals make the fit's std 0.15."""
     points = surfaces.central_composite(2).points
     residuals = np.where(points.any(axis=1), 0, np.r_[1, -np.ones(9)]) * 0.15 * 2**0.5
     surface, intensity = surfaces.fit(points, quadratic(*points.T) + residuals), rk.Parameter("intensity", 1)
@@ -57,6 +60,7 @@ def test_a_lognormal_fragility_gives_back_its_parameters():
 
 
 def test_srq():
+    """From `srq` in tests/reference/surfaces.py."""
     model = rk.function(lambda d, f: np.pi * d * d * f / 4, rk.Normal(mean=29, std=3), rk.Normal(mean=170, std=25))
     result = surfaces.srq(model <= 50_000)
     assert result.iterates[:4] == near((2.848866, 2.798930, 2.794314, 2.793742), 1e-5)
@@ -66,6 +70,7 @@ def test_srq():
 
 
 def test_amvfo():
+    """From `advanced_mean_value` in tests/reference/surfaces.py. The iterations reach the exact quantiles."""
     life = rk.function(lambda a, s: a / s**3, rk.Lognormal(mean=1e12, std=3e11), rk.Lognormal(mean=100, std=10))
     result = surfaces.amvfo(life, rk.norm_cdf([-3, -2, 2]))
     assert result.values == near([294690, 430850, 2180141], 1e-4) and result.calls == 6
@@ -74,6 +79,9 @@ def test_amvfo():
 
 
 def test_bounds_without_a_distribution():
+    """By the formulas of Labeyrie (1997), who has (3 sqrt(1 - r) + sqrt(1 + 3 r))**2/36 for four variables with
+    the correlation r. The last is from `box_bound` in tests/reference/surfaces.py.
+    """
     assert surfaces.one_sided_bound([2, 3, 4]) == near([1 / 5, 1 / 10, 1 / 17])
     assert surfaces.one_sided_bound([2, 3, 4], unimodal=True) == near([4 / 45, 2 / 45, 4 / 153])
     found = [surfaces.box_bound(3, 4, **options) for options in ({}, {"correlation": 0.5}, {"independent": True})]

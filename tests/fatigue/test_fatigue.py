@@ -1,3 +1,5 @@
+"""S-N damage and crack growth. Lengths are in mm and stresses in MPa."""
+
 import pickle
 
 import numpy as np
@@ -8,9 +10,9 @@ from scipy import integrate, special
 
 import reliakern as rk
 from reliakern import fatigue, spectral, surfaces
-from reliakern.examples.fatigue import panel
 from reliakern.fatigue import Crack, Ranges, SNCurve, SurfaceCrack
 from reliakern.model.program import Program
+from tests.fatigue.panel import panel
 from tests.support import near, within
 
 SEA = Ranges(scale=12, shape=0.9)
@@ -19,6 +21,7 @@ PLATE = {"thickness": 25, "width": 500, **PARIS}
 
 
 def test_ranges():
+    """From `ranges_and_damage` in tests/reference/fatigue.py. Zhao and Baker's fit is made to have this mean."""
     assert Ranges.rayleigh(13.42).equivalent(3.071) == near(41.98849)
     broad = Ranges.zhao_baker(0.5, 0.7)
     assert (broad.moment(3), broad.moment(3, above=1.5), broad.moment(1)) == near(
@@ -28,11 +31,13 @@ def test_ranges():
 
 
 def test_rates_of_a_spectrum():
+    """The spectrum is the standard normal density, with the moments 1, 1 and 3."""
     rates = spectral.rates(lambda w: np.exp(-w * w / 2) / np.sqrt(2 * np.pi), cutoff=12)
     assert (rates.std, rates.zero_rate, rates.irregularity) == near((1, 1 / (2 * np.pi), 3**-0.5))
 
 
 def test_sn_curves():
+    """The damage is from `ranges_and_damage` in tests/reference/fatigue.py. 16 times the thickness doubles S."""
     assert SNCurve(1e12, 3, knee=50, second_slope=5).damage(SEA, 1e8) == near(1.2631053)
     curve = SNCurve(1e12, 3, knee=50, thickness_ratio=16)
     assert (curve.life(50), curve.life(24), SNCurve(1e12, 3, thickness_ratio=0.5).life(100, 0.5)) == near(
@@ -42,12 +47,14 @@ def test_sn_curves():
 
 @pytest.mark.parametrize(("medians", "expected"), [(False, (1.589058, -2.014555)), (True, (1.622990, -2.696119))])
 def test_lognormal_format(medians, expected):
+    """From `lognormal_format` in tests/reference/fatigue.py."""
     factors = {"gtf": (1, 0.2), "scf": (1, 0.25)}
     result = fatigue.lognormal_format(SEA, 1e8, slope=3, constant=(1e13, 0.58), stress_factors=factors, medians=medians)
     assert (result.beta, result.sensitivity["scf.cv"]) == near(expected)
 
 
 def test_mean_life():
+    """The mean of S**-3 is exp(9 * 0.2**2/2)/100**3."""
     life = SNCurve(rk.Lognormal(mean=1e12, cv=0.5), 3).life(rk.Lognormal(log_mean=np.log(100), log_std=0.2))
     assert fatigue.mean_life(life) == near(1e6 * np.exp(0.18))
 
@@ -55,6 +62,7 @@ def test_mean_life():
 @pytest.mark.parametrize(("threshold", "life"), [(None, 6.340430e7), (63, 7.401667e7)])
 @pytest.mark.parametrize("geometry", [1.12, lambda a: 1.12])
 def test_life_and_size(threshold, life, geometry):
+    """From `lives_under_sea_states` in tests/reference/fatigue.py."""
     crack = Crack(0.5, critical=30, geometry=geometry, threshold=threshold, **PARIS)
     assert crack.life(SEA, 20) == near(life)
     assert (crack.size(SEA, crack.life(SEA, 20)), crack.size(SEA, 0), crack.size(SEA, 1e9)) == near(
@@ -72,6 +80,7 @@ def test_quadrature_agrees_with_the_closed_form(exponent, log_start):
 
 
 def test_an_exponent_of_two():
+    """Then da/dN = pi a."""
     assert Crack(1, critical=np.e, coefficient=1, exponent=2).life(1) == near(1 / np.pi, 1e-12)
 
 
@@ -93,6 +102,7 @@ def test_infinite_and_spent_lives_are_never_nan():
     ("mean", "effective", "threshold"), [(150, 100, 150 * (1 - 144 / 190 / 2)), (0, 50, 150), (-60, 0, 150)]
 )
 def test_mean_and_residual_stress(mean, effective, threshold):
+    """A range of 100 has the stress ratio 1/2 about a mean of 150, is half open about 0, and shut about -60."""
     start = (threshold / (effective or 1)) ** 2 / np.pi
     for factor, life in (1.001, Crack(1.001 * start, critical=1e5, **PARIS).life(effective)), (0.999, np.inf):
         crack = Crack(factor * start, critical=1e5, threshold=150, mean_stress=mean - 20, residual_stress=20, **PARIS)
@@ -100,6 +110,7 @@ def test_mean_and_residual_stress(mean, effective, threshold):
 
 
 def test_panel():
+    """From `panel` in tests/reference/fatigue.py. Madsen (1997) prints 1.817 for FORM."""
     failure = pickle.loads(pickle.dumps(panel().fails(rk.Normal("S", mean=60, std=10), 1.5e6)))
     result = rk.form(failure)
     assert (result.beta, rk.sorm(failure).beta) == near((1.81676, 1.8873), 1e-4)
@@ -110,6 +121,7 @@ def test_panel():
 
 @pytest.mark.parametrize("method", [rk.form, rk.sorm])
 def test_the_size_is_an_expression_with_derivatives(method):
+    """The two comparisons are one event, so they have one design point and the same curvatures."""
     crack, stress = panel(), rk.Normal("S", mean=60, std=10)
     assert method(crack.size(stress, 5e5) >= 8).beta == near(method(crack.life(stress, 8) <= 5e5).beta)
 
@@ -123,6 +135,7 @@ def weld(largest, threshold, coefficient, initial, final):
 
 
 def test_weld():
+    """From `weld` in tests/reference/fatigue.py."""
     means, stds = (172.05, 121.394, 1.2723e-13, 0.254, 25.4), (13.764, 12.1394, 1.2723e-14, 0.0127, 0.254)
     assert (weld(*means), weld(means[0], None, *means[2:])) == near((5.358600e10, 8.787203e8))
     kinds = rk.Gumbel, rk.Normal, rk.Weibull, rk.Lognormal, rk.Normal
@@ -134,6 +147,7 @@ def test_weld():
 
 
 def test_surface_crack():
+    """From `surface_crack` in tests/reference/fatigue.py."""
     crack = SurfaceCrack(0.5, 1, bending=0.5, **PLATE)
     assert (crack.life(80), crack.half_length(80, 20), crack.size(80, crack.life(80, 7))) == near(
         (7798817, 39.58107, 7), 1e-5
@@ -161,6 +175,7 @@ def test_a_deep_surface_crack_against_an_ode_solver():
 
 
 def test_material_conversions():
+    """Madsen (1997) prints 38.4 and 0.065; the further digits are by his formula. The stresses are Westergaard's."""
     reference, std = fatigue.decorrelate(log_coefficient_std=1.067, exponent_std=0.284, correlation=-0.971)
     assert (reference, std**2) == near((38.4012, 0.065075), 1e-5)
     assert fatigue.intensity_from_j(4.55, modulus=2e5, poisson=0.3) == near(1000)
@@ -169,6 +184,9 @@ def test_material_conversions():
 
 
 def test_stochastic_growth_of_the_nozzle():
+    """From `nozzle` in tests/reference/fatigue.py. The fit is exp(v/2), and that times sqrt(2 (exp(v) - 1)),
+    for v = (0.27 ln 10)**2; Colombi and Faravelli (1997) print 1.21 and 1.17.
+    """
     crack = Crack(
         3,
         critical=8,
@@ -215,6 +233,7 @@ def test_bad_input(call, message):
 
 @pytest.mark.parametrize("stress", [48.8, 50, 52, 60])
 def test_a_surface_crack_widens_while_its_depth_is_held_back(stress):
+    """The reference is SciPy's adaptive solver in the cycles, on the same intensities."""
     crack = SurfaceCrack(1, 1, thickness=25, width=500, coefficient=2e-13, exponent=3, threshold=63)
     a, c = rk.Parameter("a", 1), rk.Parameter("c", 1)
 

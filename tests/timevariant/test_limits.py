@@ -25,6 +25,7 @@ def test_first_passage_leaves_the_warning_filters_alone(monkeypatch):
 
 
 def test_a_process_is_another_variable_than_its_model():
+    """They are two independent standard normals, with opposite signs in the margin."""
     model = rk.Normal(mean=0, std=1)
     process = tv.rectangular(model, rate=1)
     alpha = rk.form(process - model >= 3).alpha
@@ -90,7 +91,7 @@ def test_turkstras_rule_for_pulses_that_may_never_come(rate):
         higher = stats.uniform.sf(7 + u, 5, 1)
         return 1 - (1 - on * higher) * np.exp(-10 * number * higher)
 
-    assert rk.probability(term).pf == near(normal_mean(given), 0.01)
+    assert rk.probability(term, sensitivity=False).pf == near(normal_mean(given), 0.01)
 
 
 @pytest.mark.parametrize(

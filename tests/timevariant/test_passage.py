@@ -1,3 +1,5 @@
+"""Processes, first passage and load combination. Rice's rate of S over a constant level b is exp(-b**2/2)."""
+
 import pickle
 
 import numpy as np
@@ -7,7 +9,6 @@ from scipy import integrate, special, stats
 import reliakern as rk
 from reliakern import fatigue, spectral
 from reliakern import timevariant as tv
-from reliakern.examples import crossing
 from tests.problems import normals
 from tests.support import near, normal_mean
 
@@ -25,12 +26,14 @@ def pulses():
 
 
 def test_a_constant_threshold():
+    """The three formulas of Rackwitz (1997), with 100 exp(-8) crossings and Phi(-4) at the start."""
     result = tv.first_passage(S >= 4, 100)
     assert (result.poisson, result.pf, result.upper) == near((0.03298983, 0.03302148, 0.03357793))
     assert tv.crossing_rate(abs(S) >= 4) == near(2 * np.exp(-8))
 
 
 def test_a_moving_threshold():
+    """From `rice` in tests/reference/timevariant.py."""
     load = tv.continuous(stats.norm(), frequency=2)
     assert [tv.crossing_rate(load >= 3 + slope * T, time=T) for slope in (-0.5, 0.5)] == near(
         [4.753997e-3, 2.538073e-3]
@@ -47,6 +50,7 @@ def test_a_moving_threshold():
     ],
 )
 def test_mean_crossings_and_their_expansions(threshold, duration, exact, asymptotic, coupled):
+    """From `gaussian_thresholds` in tests/reference/timevariant.py."""
     event = pickle.loads(pickle.dumps(threshold <= S))
     assert tv.first_passage(event, duration, time=T, rtol=1e-6).crossings == near(exact)
     assert [tv.asymptotic_crossings(event, duration, time=T, coupled=c) for c in (False, True)] == near(
@@ -55,11 +59,15 @@ def test_mean_crossings_and_their_expansions(threshold, duration, exact, asympto
 
 
 def test_sequences_average_inside_and_variables_outside():
-    result, held = (tv.first_passage(crossing.failure(q), 1e4, rtol=1e-6) for q in (Q, *normals(1)))
+    """From `sequence_and_variable` in tests/reference/timevariant.py."""
+    r, fixed_q = normals(2)
+    result, held = (tv.first_passage(5.5 + 0.3 * r - 0.5 * q <= S, 1e4, rtol=1e-6) for q in (Q, fixed_q))
     assert (result.poisson, result.crossings, held.poisson) == near((0.09072776, 0.1082504, 0.04887295))
 
 
 def test_form_over_the_fixed_variable_around_a_first_passage():
+    """From `sequence_and_variable` in tests/reference/timevariant.py."""
+
     def normal_score(r):
         return rk.norm_ppf(tv.first_passage(5.5 + 0.3 * r - 0.5 * Q <= S, 1e4, rtol=1e-8).poisson)
 
@@ -69,12 +77,14 @@ def test_form_over_the_fixed_variable_around_a_first_passage():
 
 @pytest.mark.parametrize("n", [2, 3, 7])
 def test_a_sphere_and_a_plane(n):
+    """The normal speed is alike all over either, so the rate is its mean positive part times the density there."""
     loads = tv.gaussian_vector([None] * n, cov=np.eye(n), derivative_cov=(2 * np.pi) ** 2 * np.eye(n))
     assert tv.crossing_rate(sum(x * x for x in loads) >= 16) == near(np.sqrt(2 * np.pi) * stats.chi.pdf(4, n))
     assert tv.crossing_rate(sum(loads) >= 4 * n**0.5, rtol=1e-6) == near(np.exp(-8))
 
 
 def test_a_series_system_of_processes():
+    """Each load crosses at its own Rice rate, while the other two are below the level."""
     loads = [tv.continuous(stats.norm(), frequency=2 * np.pi * k) for k in (1, 2, 3)]
     rate = tv.crossing_rate(rk.series(x >= 3 for x in loads))
     assert rate == near(6 * np.exp(-4.5) * special.ndtr(3) ** 2, 0.01)
@@ -82,6 +92,7 @@ def test_a_series_system_of_processes():
 
 @pytest.mark.parametrize(("count", "scatter"), [(1, 3.0), (2, 1.0), (5, 0.5), (5, 3.0)])
 def test_many_fixed_variables(count, scatter):
+    """The variables add up to one normal level, over which the Poisson formula is averaged."""
     level = 4 + 3 * scatter
 
     def given(u):
@@ -93,6 +104,7 @@ def test_many_fixed_variables(count, scatter):
 
 
 def test_modes_in_different_fixed_variables():
+    """The Poisson formula, averaged over the density of the weakest of four levels."""
     members = [6 + 0.8 * u <= S for u in normals(4)]
     b = np.linspace(-3, 12, 3001)
     weakest = 4 * stats.norm.pdf(b, 6, 0.8) * stats.norm.sf(b, 6, 0.8) ** 3
@@ -101,6 +113,7 @@ def test_modes_in_different_fixed_variables():
 
 
 def test_one_rectangular_wave_is_exact():
+    """It survives if its first value is safe, and no jump of a thinned Poisson process fails."""
     assert tv.first_passage(wave(2) >= 3, 50, rtol=1e-4).pf == near(
         1 - special.ndtr(3) * np.exp(-100 * special.ndtr(-3)), 1e-4
     )
@@ -111,6 +124,7 @@ def test_one_rectangular_wave_is_exact():
     [(4 - 0.02 * T, 50, 0.03750091, 0.03957423), (3 + 0.01 * (T - 10) ** 2, 20, 0.02554324, 0.02613524)],
 )
 def test_rectangular_waves_under_a_changing_threshold(beta, duration, integral, expansion):
+    """From `square_wave_thresholds` in tests/reference/timevariant.py."""
     event = wave(2) >= beta
     assert tv.asymptotic_crossings(event, duration, time=T) == near(expansion)
     # The integral leaves out the crossings between jumps, and counts those that start from failure.
@@ -119,12 +133,14 @@ def test_rectangular_waves_under_a_changing_threshold(beta, duration, integral, 
 
 
 def test_deterioration_alone_and_under_a_frozen_load():
+    """A load that does not change fails by the end if it is above the last level, which is 1."""
     (u,) = normals(1)
     assert tv.first_passage(u >= 4 - 0.1 * T, 30, time=T).pf == near(special.ndtr(-1))
     assert tv.first_passage(wave(1e-9) >= 4 - 0.1 * T, 30, time="t", rtol=1e-4).pf == near(special.ndtr(-1), 1e-4)
 
 
 def test_two_square_waves():
+    """From `two_square_waves` in tests/reference/timevariant.py. The true pf, 0.0189, is from its Markov chain."""
     loads = wave(1, "slow"), wave(10, "fast")
     assert tv.point_crossing(loads, 5).to_dict() == near({"upper": 2.170651e-3, "lower": 2.170651e-3})
     result = tv.first_passage(sum(loads) >= 5, 10, rtol=1e-3)
@@ -132,16 +148,18 @@ def test_two_square_waves():
     terms = tv.turkstra(sum(loads) >= 5, 10)
     assert [term.name for term in terms] == ["slow leading", "fast leading"]
     assert [rk.probability(term).pf for term in terms] == near([1.974179e-3, 1.198593e-2], 0.01)
-    assert rk.probability(rk.series(terms)).pf < 0.018889 < result.pf
+    assert rk.probability(rk.series(terms)).pf < 0.0189 < result.pf
 
 
 @pytest.mark.parametrize("load", [S, wave(3), pulses()[0] / 3])
 def test_turkstras_rule_is_exact_for_one_load(load):
+    """Two methods that share no code but the formula for one load."""
     (term,) = tv.turkstra(load >= 4, 200)
     assert rk.form(term).pf == near(tv.first_passage(load >= 4, 200, rtol=1e-4).pf, 1e-4)
 
 
 def test_intermittent_loads():
+    """The rate is from `intermittent_sum` in tests/reference/timevariant.py; the loads are on 1/11 and 1/21."""
     loads = pulses()
     assert tv.point_crossing(loads, 5).upper == near(0.01729698)
     assert tv.crossing_rate(sum(loads) >= 5, rtol=2e-3) == near(0.01729698, 2e-3)
@@ -153,6 +171,7 @@ def test_intermittent_loads():
 
 
 def test_a_gaussian_sum():
+    """The sum has the variance 5, so each rate is exp(-6.4)/(2 pi sqrt(5)) times a speed: sqrt(13), or 3 + 2."""
     loads = [tv.continuous(rk.Normal(mean=0, std=s), frequency=d / s) for s, d in ((1, 3), (2, 2))]
     bounds = tv.point_crossing(loads, 8)
     assert (tv.crossing_rate(sum(loads) >= 8, rtol=1e-6), bounds.upper, bounds.lower) == near(
@@ -161,6 +180,7 @@ def test_a_gaussian_sum():
 
 
 def test_shaped_pulses():
+    """For exponential heights the densities at 2 are E1(2) and K0(1)/(2 e)."""
     for shape, density in ("triangle", 0.04890051), ("parabola", 0.07744312):
         load = tv.Pulses(rk.Exponential(mean=1), rate=3, shape=shape)
         assert (load.sf(1.9999) - load.sf(2.0001)) / 2e-4 == near(density)
@@ -194,6 +214,7 @@ def test_rates_against_simulated_paths():
 
 
 def test_brittle_fracture_of_a_growing_crack():
+    """From `brittle_fracture` in tests/reference/timevariant.py."""
     crack, ranges = fatigue.Crack(5, critical=1000, coefficient=3e-13, exponent=3), fatigue.Ranges.rayleigh(20)
     stress = tv.continuous(rk.Normal(mean=150, std=20), frequency=2 * np.pi)
     assert crack.size(ranges, 8e5) == near(12.18966)
@@ -202,6 +223,7 @@ def test_brittle_fracture_of_a_growing_crack():
 
 
 def test_probability_from_moments():
+    """Of a binomial count, whose pf is 1 - 0.95**10. Two moments give 1 - exp(-m) (1 + (m_(2) - m**2)/2)."""
     moments = [special.perm(10, k) * 0.05**k for k in range(1, 9)]
     assert (tv.probability_from_moments(moments[:2]), tv.probability_from_moments(moments)) == near(
         (0.4010510, 0.4012631)
@@ -229,6 +251,12 @@ def test_code_formats():
         (
             lambda: tv.gaussian_vector("ab", cov=np.eye(2), derivative_cov=np.eye(2), cross_cov=np.eye(2) / 2),
             "antisymmetric",
+        ),
+        (
+            lambda: tv.gaussian(
+                spectral.Process(np.ones_like, cutoff=1, terms=8, half_step=True, marginal=stats.expon())
+            ),
+            "marginal distribution",
         ),
         (lambda: tv.asymptotic_crossings(S + wave(1) >= 4, 1), "one continuous process"),
     ],

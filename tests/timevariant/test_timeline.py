@@ -26,16 +26,19 @@ def slow():
     ],
 )
 def test_rices_formula_over_a_changing_level(level):
+    """The level is slow beside the load, so the rate is that over a constant level; summed on a fine grid."""
     crossings = np.trapezoid(100 * np.exp(-(level(YEARS) ** 2) / 2), YEARS)
     assert tv.first_passage(level(T) <= FAST, 50, time=T).crossings == near(crossings, 0.01)
 
 
 def test_a_window_may_be_an_event():
+    """Rice's rate for half a year, and the probability of being above the level when the window opens."""
     passage = tv.first_passage((FAST >= 4) & (T > 20) & (T < 20.5), 50, time=T)
     assert passage.crossings == near(50 * np.exp(-8) + special.ndtr(-4), 0.01)
 
 
 def test_a_step_is_a_crossing():
+    """A square wave survives five years at the level 3 with the probability (1 - tail) exp(-0.2 * 5 tail)."""
     tail, wave = special.ndtr(-3), slow()
     drop = tv.first_passage(np.where(T > 45, 3.0, 7.0) <= wave, 50, time=T)
     assert drop.pf == near(1 - (1 - tail) * np.exp(-tail), 0.01) and drop.upper >= drop.pf
@@ -45,11 +48,13 @@ def test_a_step_is_a_crossing():
 
 @pytest.mark.parametrize("duration", [0.25, 32, 64])
 def test_without_processes_each_peak_is_seen(duration):
+    """The load's peak, 7, is three standard deviations below the mean resistance."""
     passage = tv.first_passage(rk.Normal(mean=10, std=1) <= 4 + 3 * np.sin(2 * np.pi * T), duration, time=T)
     assert passage.pf == near(special.ndtr(-3), 0.01)
 
 
 def test_turkstra_takes_the_side_that_does_harm():
+    """The Poisson formula, with Rice's rate of 100 exp(-12.5) a year."""
     for event in FAST <= -5, FAST >= 5:
         assert rk.probability(rk.series(tv.turkstra(event, 50))).pf == near(-np.expm1(-5000 * np.exp(-12.5)), 0.02)
 
@@ -68,6 +73,7 @@ def test_a_short_spell_at_a_random_time_warns(load):
 
 
 def test_a_lasting_step_at_a_random_time_and_a_rate_that_starts_at_0():
+    """The step is sure to come, so the level ends at 2. The wave jumps 25 times on average."""
     weakened = rk.Normal(mean=0, std=1) >= np.where(rk.Uniform(lower=0, upper=50) < T, 2, 4)
     assert tv.first_passage(weakened, 50, time=T).pf == near(special.ndtr(-2), 0.01)
     wave, tail = tv.rectangular(rk.Normal(mean=0, std=1), rate=0.5 * T), special.ndtr(-4)
