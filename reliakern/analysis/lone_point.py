@@ -8,10 +8,10 @@ import math
 
 from .._core.special import norm_logcdf
 from .._errors import ConvergenceError
-from .._results import Named
+from .._results import Named, of_scalars
 from .bounds import CutBounds
 from .design_point.linearization import DOUBTFUL_DISTANCE
-from .design_point.point import LinearizedPoint
+from .design_point.point import ALPHA, MULTIPLIER, LinearizedPoint
 from .design_point.search import DesignPointSearch, Undefined
 from .results import DesignPoint, FormResult
 from .structure import Structure
@@ -28,7 +28,7 @@ def lone_point(search: DesignPointSearch) -> LinearizedPoint | None:
         return None  # the general route meets the same failure, and either explains it or raises it
     if len(points) > 1 or abs(points[0].distance) > DOUBTFUL_DISTANCE:
         return None
-    return search.corrected(points)[0]
+    return points[0] if search.correction is None else search.corrected(points)[0]
 
 
 def lone_result(search: DesignPointSearch, point: LinearizedPoint, method: str) -> FormResult:
@@ -36,13 +36,26 @@ def lone_result(search: DesignPointSearch, point: LinearizedPoint, method: str) 
     program = search.branching.program
     beta = point.betas.item()
     log_pf = float(norm_logcdf(-beta))
-    cosines = point.alphas[0].tolist()
+    (row,) = point.rows.tolist()
+    cosines = row[ALPHA : ALPHA + problem.size]
     alpha = Named(program.normals, cosines)
     x = program.point(search.machine, point.u)
     u = Named(program.normals, point.u.tolist())
-    multipliers = (point.multipliers.item(),)
-    design_point = DesignPoint(point.distance, x, u, alpha, multipliers, point.curvatures, point.iterates)
-    return FormResult(
+    for array in point.curvatures, point.iterates:
+        if array is not None:
+            array.flags.writeable = False  # as the constructor would make it, which is too slow for this path
+    design_point = of_scalars(
+        DesignPoint,
+        beta=point.distance,
+        x=x,
+        u=u,
+        alpha=alpha,
+        multipliers=(row[MULTIPLIER],),
+        curvatures=point.curvatures,
+        iterates=point.iterates,
+    )
+    return of_scalars(
+        FormResult,
         pf=math.exp(log_pf),
         log_pf=log_pf,
         beta=beta,
@@ -50,7 +63,7 @@ def lone_result(search: DesignPointSearch, point: LinearizedPoint, method: str) 
         design_point=x,
         design_points=Named(problem.components, [design_point]),
         importance=Named(problem.components, [1.0]),
-        sensitivity=Named(program.parameters, point.betas_by_parameters[0].tolist()),
+        sensitivity=Named(program.parameters, row[ALPHA + problem.size :]),
         location_sensitivity=alpha,
         spread_sensitivity=Named(program.normals, [-beta * cosine * cosine for cosine in cosines]),
         parameters=Named(program.parameters, search.values.tolist()),
@@ -58,4 +71,5 @@ def lone_result(search: DesignPointSearch, point: LinearizedPoint, method: str) 
         calls=search.calls,
         method=method,
         _bounds=CutBounds(point.betas, point.alphas, Structure([(1,)]), log_divisor=0.0, rtol=0.0),
+        _effects=None,
     )

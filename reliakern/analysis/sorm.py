@@ -61,7 +61,8 @@ def _paraboloid(point: LinearizedPoint, multipliers: Array) -> Paraboloid:
     if size > MAX_VARIABLES:
         raise ValueError(f"the model has {size} variables, and the limit of sorm is {MAX_VARIABLES}; use probability()")
     is_active = multipliers != 0
-    is_active[: point.equalities] = True
+    if point.equalities:
+        is_active[: point.equalities] = True
     tangents = _tangents(point.unit_gradients[is_active])
     with np.errstate(all="ignore"):
         weights = point.signs * multipliers / point.gradient_lengths
@@ -71,8 +72,8 @@ def _paraboloid(point: LinearizedPoint, multipliers: Array) -> Paraboloid:
     return Paraboloid(tangents, hessian)
 
 
-def _log_product(curvatures: Array, x: complex) -> complex:
-    """ln A(x), for curvatures in rising order."""
+def _log_product(curvatures: Array, x: complex) -> Any:
+    """ln A(x), real if x is, for curvatures in rising order."""
     with np.errstate(all="ignore"):
         terms = 1 + x * curvatures
     if len(terms) and not terms[0].real > _SINGULAR:
@@ -85,7 +86,7 @@ def _log_product(curvatures: Array, x: complex) -> complex:
 def _log_factor(formula: str, beta: float, curvatures: Array) -> float:
     """ln of pf over Phi(-beta), for a beta that is not negative; NaN if the formula gives none."""
     hazard = math.exp(log_hazard(beta, float(norm_logcdf(-beta))))
-    log_first = float(_log_product(curvatures, hazard if formula == "hohenbichler" else beta).real)
+    log_first = float(_log_product(curvatures, hazard if formula == "hohenbichler" else beta))
     if formula != "tvedt":
         return log_first
     # A(beta + 1) and Re A(beta + i), over A(beta).
@@ -95,17 +96,19 @@ def _log_factor(formula: str, beta: float, curvatures: Array) -> float:
     return log_first + math.log(ratio) if ratio > 0 else math.nan
 
 
-def _is_worth_a_check(eigenvalues: Array) -> bool:
+def _is_worth_a_check(eigenvalues: list[float]) -> bool:
     """Whether those of H change the probability by more than the spot check can tell."""
-    changes = (abs(math.log(max(1 + value, _SINGULAR))) / 2 for value in eigenvalues.tolist())
-    return sum(changes) > math.log(MAX_RATIO)
+    squared_change = 1.0
+    for value in eigenvalues:
+        squared_change *= 1 + value if value > 0 else 1 / max(1 + value, _SINGULAR)
+    return squared_change > MAX_RATIO**2
 
 
 def _correct_intersection(point: LinearizedPoint) -> None:
     paraboloid = _paraboloid(point, point.multipliers)
     eigenvalues = np.asarray(np.linalg.eigvalsh(paraboloid.hessian), dtype=float)
-    point.log_weight += float(_log_product(eigenvalues, 1).real)
-    if _is_worth_a_check(eigenvalues):
+    point.log_weight += float(_log_product(eigenvalues, 1))
+    if _is_worth_a_check(eigenvalues.tolist()):
         point.paraboloid = paraboloid
 
 
@@ -121,7 +124,7 @@ def _correct_single(formula: str, point: LinearizedPoint) -> None:
     if not log_p < 0:
         raise ConvergenceError(f"the formula {formula!r} gives no probability for these curvatures; use probability()")
     point.betas = np.array([-side * float(norm_ppf_log(log_p))])
-    if _is_worth_a_check(distance * curvatures):
+    if _is_worth_a_check([distance * each for each in curvatures.tolist()]):
         point.paraboloid = Paraboloid(tangents, beta * hessian)
 
 

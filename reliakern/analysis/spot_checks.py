@@ -34,13 +34,15 @@ _MAX_PARABOLOIDS = 8  # the nearest ones are tested; of a costly model, one
 
 def check(search: DesignPointSearch, nearest: Array | None, points: Sequence[LinearizedPoint], sign: int = 1) -> None:
     """Adds to the search's doubts. `sign` is -1 if `nearest` is the nearest safe point, since the origin fails."""
-    curved = [point for point in points if point.paraboloid is not None]
     try:
         if nearest is not None and (names := nearer_failure(search, nearest, sign)):
             search.doubts.append(
                 f"the limit state is crossed much nearer the origin than the design point, at other values of {names}, "
                 "so the result is far out; use probability()"
             )
+        curved = [point for point in points if point.paraboloid]
+        if not curved:
+            return
         curved.sort(key=lambda point: abs(point.distance))
         for point in curved[: 1 if search.is_costly else _MAX_PARABOLOIDS]:
             if not 1 / MAX_RATIO < paraboloid_ratio(search, point) < MAX_RATIO:

@@ -57,6 +57,8 @@ class _Given:
 
     def positive(self, what: str, value: Any) -> Any:
         """An expression is checked at the parameters' own values, and is NaN wherever else it is not positive."""
+        if type(value) is float and 0 < value < math.inf:
+            return value
         now = current_value(value) if isinstance(value, Expression) else value
         if now is not None and not 0 < now < math.inf:
             raise ValueError(f"{what} of {self.title} is {now:g}; it must be positive")
@@ -69,8 +71,8 @@ class _Given:
         value = self.values.pop(keyword, default)
         return self.refuse() if value is None else value
 
-    def has(self, *keywords: str) -> bool:
-        return not self.values.keys().isdisjoint(keywords)
+    def has(self, keyword: str) -> bool:
+        return keyword in self.values
 
     def moments(self) -> tuple[Any, Any]:
         """The mean and the standard deviation."""
@@ -110,7 +112,7 @@ class _Given:
 
     def match_fixed_shape(self, shape: float, unit: float) -> None:
         """A Weibull distribution whose scale is `unit` times this one's."""
-        if self.has("std", "cv"):
+        if self.has("std") or self.has("cv"):
             self.match_moments(_WEIBULL, shape)
             return
         location = self.take("location", 0.0)

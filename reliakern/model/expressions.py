@@ -26,7 +26,7 @@ def _binary(function: Callable[[Any, Any], Any], swapped: bool = False) -> Calla
     """The method of an operator. It leaves arrays to NumPy, which comes back with their items."""
 
     def method(self: "Expression", other: Any) -> Any:
-        if not isinstance(other, Expression):
+        if not isinstance(other, Expression) and not (type(other) is float and not math.isnan(other)):
             if not isinstance(other, (float, int, numbers.Real)):
                 return NotImplemented
             other = real_number("a number in an expression", other, infinite=True)
@@ -185,6 +185,8 @@ class Expression(Node):
         return lambda *others: ufunc(self, *others)
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
+        if ufunc in _OF_THE_TAPE and method == "__call__" and not options:
+            return Expression.from_fields(_OF_THE_TAPE[ufunc], (self,))
         if method != "__call__" or ufunc.nout != 1 or ufunc.signature or set(options) - {"out"}:
             return NotImplemented
         if options or any(map(_is_collection, inputs)):
@@ -286,6 +288,14 @@ _SYNONYMS = {
     "ndtri": "norm_ppf",
     "deg2rad": "radians",
     "rad2deg": "degrees",
+}
+
+
+# NumPy's smooth functions of one argument, which need no more than a node.
+_OF_THE_TAPE = {
+    ufunc: Op(name)
+    for name in OPERATIONS
+    if isinstance(ufunc := vars(np).get(name), np.ufunc) and ufunc.nin == 1 and name not in _COMPOSED
 }
 
 

@@ -6,7 +6,7 @@ A node has an operation, arguments, and for some operations a datum. The functio
 import itertools
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from enum import StrEnum, auto
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, cast
 
 from .functions import Function
 from .identity import Birth, Key, new_identity
@@ -25,7 +25,7 @@ class Label(NamedTuple):
 
     key: Key
     name: str | None
-    birth: Birth = Birth(0, 0, 0)
+    birth: Birth = (0, 0, 0)
 
     def __lt__(self, other: "Label") -> bool:  # type: ignore[override]
         """Labels sort in order of creation, as a program lists its inputs. Keys do not."""
@@ -37,7 +37,7 @@ def new_label(name: object, *, optional: bool = True) -> Label:
         raise TypeError(f"name must be a non-empty string, not {name!r:.60}; give the other arguments by keyword")
     name = name if name is None else str(name)
     key, birth = new_identity(name)
-    return Label(key, name, birth)
+    return tuple.__new__(Label, (key, name, birth))  # in half the time of its own constructor
 
 
 class Op(StrEnum):
@@ -136,7 +136,18 @@ class Node:
         cls, op: Op, args: tuple["Node", ...], data: object = None, traits: int = 0, label: Label | None = None
     ) -> Self:
         """A node of this class, whatever arguments its public constructor takes."""
-        return object.__new__(cls)._set(op, args, data, traits, label)
+        # As `_set`, written out, since building a model is mostly this.
+        node = object.__new__(cls)
+        for arg in args:
+            traits |= arg.traits
+        node.op = op
+        node.args = args
+        node.data = data
+        node.traits = traits
+        node.label = label
+        node.key = None if label is None else label.key
+        node.compiled = None
+        return node
 
     def with_args(self, args: tuple["Node", ...]) -> Self:
         """The same operation on other nodes."""
@@ -213,8 +224,8 @@ def in_order(roots: Iterable[Node], enters: Callable[[Node], object] | None = No
     stack: list[tuple[Any, Iterator[Node]]] = [(None, iter(roots))]
     while stack:
         for node in stack[-1][1]:
-            if id(node) not in seen:
-                seen.add(id(node))
+            if (identity := id(node)) not in seen:
+                seen.add(identity)
                 if node.args and (enters is None or enters(node)):
                     stack.append((node, iter(node.args)))
                     break
@@ -227,6 +238,8 @@ def in_order(roots: Iterable[Node], enters: Callable[[Node], object] | None = No
 def unique_names(labels: Iterable[Label], prefix: str, kind: str) -> list[str]:
     """The labels' own names, and numbered ones for those without."""
     names = [label.name for label in labels]
+    if all(names) and len(set(names)) == len(names):
+        return cast(list[str], names)
     taken: set[str] = set()
     for name in filter(None, names):
         if name in taken:

@@ -15,21 +15,14 @@ import time
 from collections import defaultdict
 from collections.abc import Hashable, Iterator
 from types import CodeType, FrameType
-from typing import NamedTuple, TypeAlias
+from typing import TypeAlias
 
 Key: TypeAlias = Hashable  # to compare and to look up by, and nothing else
+Birth: TypeAlias = tuple[int, int, int]  # the family, a serial number and the process; it sorts in order of creation
 
 # A spawned worker imports the script before it is sent anything, so only its environment can name its family.
 _FAMILY_VARIABLE = "RELIAKERN_FAMILY"
 _BY_PLACE = -1  # in a key, where the others have a serial number
-
-
-class Birth(NamedTuple):
-    """It sorts in order of creation."""
-
-    family: int
-    serial: int
-    process: int
 
 
 def _process_stamp() -> int:
@@ -52,6 +45,7 @@ os.environ[_FAMILY_VARIABLE] = str(_family)
 _serials = itertools.count()
 _made_at: defaultdict[tuple[str, int], Iterator[int]] = defaultdict(itertools.count)
 _first_runs: dict[str, CodeType | None] = {}  # by module; None if it began before a fork
+_last_module: tuple[CodeType | None, str | None] = None, None  # remembers the last answer of `_shared_module`
 
 
 def _module_frame(frame: FrameType | None) -> FrameType | None:
@@ -61,10 +55,9 @@ def _module_frame(frame: FrameType | None) -> FrameType | None:
     return frame
 
 
-def _place() -> tuple[str, int] | None:
-    """The module and the statement that are running, if all processes of the family run them once, and alike."""
-    frame = _module_frame(sys._getframe(1))
-    if frame is None or frame.f_code.co_filename != frame.f_globals.get("__file__"):
+def _shared_module(frame: FrameType) -> str | None:
+    """The name of the module that a frame runs, if all processes of the family run it once, and alike."""
+    if frame.f_code.co_filename != frame.f_globals.get("__file__"):
         return None
     module = str(frame.f_globals.get("__name__"))
     if module == "__main__" and _process != _family:
@@ -73,12 +66,13 @@ def _place() -> tuple[str, int] | None:
         return None  # run, and not imported
     if _first_runs.setdefault(module, frame.f_code) is not frame.f_code:
         return None  # reloaded
-    return "__main__" if module == "__mp_main__" else module, frame.f_lasti
+    return "__main__" if module == "__mp_main__" else module
 
 
 def _after_fork() -> None:
     """The statements that were running go on in each child, where they make different things."""
-    global _process
+    global _process, _last_module
+    _last_module = None, None
     _process = _process_stamp()
     frame = _module_frame(sys._getframe())
     while frame is not None:
@@ -91,8 +85,15 @@ if hasattr(os, "register_at_fork"):
 
 
 def new_identity(name: str | None) -> tuple[Key, Birth]:
-    birth = Birth(_family, next(_serials), _process)
-    place = _place()
-    if place is None:
+    global _last_module
+    birth = _family, next(_serials), _process
+    frame = _module_frame(sys._getframe(1))
+    if frame is None:
         return birth, birth
-    return (_family, _BY_PLACE, *place, next(_made_at[place]), name or ""), birth
+    code, module = _last_module
+    if code is not frame.f_code:
+        _, module = _last_module = frame.f_code, _shared_module(frame)
+    if module is None:
+        return birth, birth
+    statement = frame.f_lasti
+    return (_family, _BY_PLACE, module, statement, next(_made_at[module, statement]), name or ""), birth

@@ -8,7 +8,7 @@ from .diagrams import Diagram
 from .graph import OBSERVATIONS, Label, Node, Op, count_of, in_order, unique_names
 from .identity import Key
 
-_GATES = frozenset((Op.GATE, Op.NOT))
+_GATE, _NOT = _GATES = Op.GATE, Op.NOT  # looking up a member is slow in Python 3.11
 
 
 def is_gate(node: Node) -> bool:
@@ -17,7 +17,7 @@ def is_gate(node: Node) -> bool:
 
 def _connective(node: Node) -> str | None:
     """That of a series or a parallel system; None for any other node."""
-    if node.op != Op.GATE:
+    if node.op is not _GATE:
         return None
     return "or" if count_of(node) == 1 else "and" if count_of(node) == len(node.args) else None
 
@@ -68,7 +68,7 @@ class Logic:
             # A longer list belongs to an inner link, which nothing else uses, so it can grow in place.
             members = longest if len(longest) > 1 else longest.copy()
             members += [member for part in shorter for member in part]
-            if node.op == Op.NOT:
+            if node.op is _NOT:
                 members = [diagram.negation(members[0])]
             elif id(node) not in inner_links:
                 members = [diagram.at_least(len(members) if _connective(node) == "and" else count_of(node), members)]

@@ -44,8 +44,8 @@ _NORMAL, _PARAMETER, _VARIABLE = Op.NORMAL, Op.PARAMETER, Op.VARIABLE
 _BIRTH = attrgetter("birth")
 
 
-def _index(labels: list[Label], names: dict[Label, str]) -> Index:
-    return Index([names[label] for label in labels], [label.key for label in labels])
+def _index(labels: list[Label], names: dict[Key, str]) -> Index:
+    return Index([names[label.key] for label in labels], [label.key for label in labels])
 
 
 class Program:
@@ -68,7 +68,7 @@ class Program:
         self.functions: list[Function] = []
 
         # Copies of a node, from a pickle or from another process, count as one.
-        found: dict[Op, dict[Label, Node]] = {_NORMAL: {}, _PARAMETER: {}, _VARIABLE: {}}
+        found: dict[Op, dict[Key, Node]] = {_NORMAL: {}, _PARAMETER: {}, _VARIABLE: {}}
         labels: dict[Key, Label] = {}
         has_twins = False
         for node in self.nodes:
@@ -76,19 +76,20 @@ class Program:
                 label = labels.setdefault(node.key, node.label)
                 has_twins |= label.birth != node.label.birth
                 if node.op in found:
-                    found[node.op][label] = node
-        normals = sorted(found[_NORMAL], key=_BIRTH)
-        parameters = sorted(found[_PARAMETER], key=_BIRTH)
-        variables = sorted(found[_VARIABLE], key=_BIRTH)
+                    found[node.op][node.key] = node
+        normals = sorted([labels[key] for key in found[_NORMAL]], key=_BIRTH)
+        parameters = sorted([labels[key] for key in found[_PARAMETER]], key=_BIRTH)
+        variables = sorted([labels[key] for key in found[_VARIABLE]], key=_BIRTH)
 
-        everything = [*sorted({*normals, *variables}, key=_BIRTH), *parameters]
-        names = dict(zip(everything, unique_names(everything, "X", "variables or parameters"), strict=True))
+        everything = (normals if variables == normals else sorted({*normals, *variables}, key=_BIRTH)) + parameters
+        listed = unique_names(everything, "X", "variables or parameters")
+        names = {label.key: name for label, name in zip(everything, listed, strict=True)}
         self.normals = _index(normals, names)
         self.parameters = _index(parameters, names)
         self.variables = self.normals if variables == normals else _index(variables, names)
-        self.defaults = np.array([number_of(found[_PARAMETER][label]) for label in parameters], dtype=float)
+        self.defaults = np.array([number_of(found[_PARAMETER][label.key]) for label in parameters], dtype=float)
         self._emit()
-        self.variable_nodes = [found[_VARIABLE][label] for label in variables]
+        self.variable_nodes = [found[_VARIABLE][label.key] for label in variables]
         self._variable_slots = self.slots(self.variable_nodes)
         if has_twins:
             self._compare_twins()
@@ -96,6 +97,7 @@ class Program:
     def _emit(self) -> None:
         """An instruction has an operation, a constant, and a count of operands, each with a weight."""
         inputs = {key: slot for slot, key in enumerate(self.normals.keys + self.parameters.keys)}
+        next_slot = len(inputs)
         slots: dict[int, int] = {}
         operations: list[int] = []
         counts: list[int] = []
@@ -123,7 +125,8 @@ class Program:
                 # An input, or a name for its first argument.
                 slots[id(node)] = slots[id(args[0])] if args else inputs[node.key]
                 continue
-            slots[id(node)] = len(inputs) + len(counts)
+            slots[id(node)] = next_slot
+            next_slot += 1
             operations.append(OPERATIONS[op])
             constants.append(constant)
             counts.append(len(args))

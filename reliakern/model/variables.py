@@ -83,9 +83,15 @@ class Variable(Expression):
             value = location + scale * value
         elif location != 0 or scale != 1:
             value = linear((scale,), (value,), location)
-        numbers = tuple([None if isinstance(parameter, Node) else float(parameter) for parameter in parameters])
-        nodes = [parameter for parameter in parameters if isinstance(parameter, Node)]
-        return self._set(_VARIABLE, (value, *nodes), (family, numbers), 0, label)
+        args = [value]
+        numbers: list[float | None] = []
+        for parameter in parameters:
+            if isinstance(parameter, Node):
+                args.append(parameter)
+                numbers.append(None)
+            else:
+                numbers.append(float(parameter))
+        return self._set(_VARIABLE, tuple(args), (family, tuple(numbers)), 0, label)
 
     def to_normal(self, x: ArrayLike) -> Any:
         """The isoprobabilistic transformation to standard normal space, u = Phi^-1(F(x)), exact in both tails."""

@@ -8,7 +8,6 @@ import sys
 import pytest
 
 from reliakern.model.graph import Label
-from reliakern.model.identity import Birth
 from tests.support import ROOT
 
 STUDY = """
@@ -64,5 +63,5 @@ def test_workers_know_the_scripts_variables_and_make_their_own(method, tmp_path)
 
 
 def test_labels_sort_in_order_of_creation():
-    early, late = Label((0, -1, "z"), "a", Birth(0, 1, 0)), Label((0, -1, "a"), "b", Birth(0, 2, 0))
+    early, late = Label((0, -1, "z"), "a", (0, 1, 0)), Label((0, -1, "a"), "b", (0, 2, 0))
     assert sorted([late, early]) == [early, late]

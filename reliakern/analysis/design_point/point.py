@@ -29,14 +29,6 @@ _PARALLEL = 1e-7  # a plane that keeps less of its alpha within the equalities i
 _TOUCHING = 1e-9  # and it then holds if its beta is 0 but for rounding
 
 
-class Constraints(NamedTuple):
-    """The set where sign * value is 0 for the equalities, which come first, and at most 0 for the literals."""
-
-    literals: Literals
-    slots: NDArray[np.int32]
-    signs: Array
-
-
 class Paraboloid(NamedTuple):
     """The second derivatives of the Lagrangian's constraint terms, along the active surfaces at a design point."""
 
@@ -45,14 +37,24 @@ class Paraboloid(NamedTuple):
 
 
 class LinearizedPoint:
-    """A design point of some constraints. `rows` has the core's plane for each of them."""
+    """A design point of the set where sign * slot is 0 for the equalities, and at most 0 for the literals.
 
-    def __init__(self, machine: Machine, constraints: Constraints, u: Array, rows: Array) -> None:
+    `slots`, `signs` and `rows`, which are the core's planes, each have the equalities first.
+    """
+
+    def __init__(
+        self, machine: Machine, literals: Literals, slots: NDArray[np.int32], signs: Array, u: Array, rows: Array
+    ) -> None:
         self.machine = machine
-        self.literals, self.slots, self.signs = constraints
+        self.literals = literals
+        self.slots = slots
+        self.signs = signs
         self.u = u
         self.rows = rows
         self.equalities = len(rows) - len(self.literals)
+        self.is_single = len(rows) == 1 and not self.equalities  # it is the point of one limit state alone
+        # From the origin; negative where a single limit state fails there.
+        self.distance: float = rows.item(BETA) if self.is_single else math.sqrt(u @ u)
         # The literals' planes, within those of the equalities.
         self.betas: Array = rows[self.equalities :, BETA]
         self.alphas: Array = rows[self.equalities :, ALPHA : ALPHA + len(u)]
@@ -83,16 +85,6 @@ class LinearizedPoint:
     @property
     def betas_by_parameters(self) -> Array:
         return self.rows[:, ALPHA + len(self.u) :]
-
-    @property
-    def is_single(self) -> bool:
-        """Whether it is the point of one limit state alone."""
-        return len(self.rows) == 1 and not self.equalities
-
-    @property
-    def distance(self) -> float:
-        """From the origin; negative where a single limit state fails there."""
-        return float(self.rows[0, BETA]) if self.is_single else math.sqrt(self.u @ self.u)
 
     def _condition(self) -> None:
         count = self.equalities

@@ -21,7 +21,7 @@ from ...model.graph import JUMPS, Node
 from ...model.program import Program
 from ..problem import Branching
 from ..structure import Literals
-from .point import Constraints, LinearizedPoint
+from .point import LinearizedPoint
 
 # Changes a point's planes or weight, for the curvature there.
 Correction: TypeAlias = Callable[[LinearizedPoint], None]
@@ -176,10 +176,9 @@ class DesignPointSearch:
                 f"the design points of {self.label(literals)} are many or not isolated, so the result may be far out; "
                 "use probability()"
             )
-        constraints = Constraints(literals, slots, signs)
         count = len(slots)
         points = [
-            LinearizedPoint(machine, constraints, found.points[k], found.planes[k * count : (k + 1) * count])
+            LinearizedPoint(machine, literals, slots, signs, found.points[k], found.planes[k * count : (k + 1) * count])
             for k in range(len(found.points))
         ]
         points[0].iterates = found.iterates
