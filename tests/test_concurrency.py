@@ -1,3 +1,5 @@
+"""Threads and processes must give what one thread gives, so here the library is its own reference."""
+
 import multiprocessing
 import threading
 import time

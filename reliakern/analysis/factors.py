@@ -6,7 +6,7 @@ own, then
     P = E[h(y)],
 
 where h(y) is the probability of the system for independent components with p_k = Phi((c_k - L_k y)/s_k). For one factor
-and a parallel system this is the integral of Dunnett and Sobel (1955). Here h comes from the decision diagram, so the
+and a parallel system this is the integral of Dunnett and Sobel. Here h comes from the decision diagram, so the
 logic is general and the number of cut sets does not matter.
 
 One factor is integrated by adaptive quadrature. More are integrated by a randomly shifted lattice rule, with importance

@@ -1,3 +1,5 @@
+"""The values of the bar are from tests/reference/systems.py. The other margins are normal, with beta = mean/std."""
+
 import math
 import multiprocessing
 import os

@@ -1,3 +1,5 @@
+"""Expected values are in closed form, unless a test names their source."""
+
 import json
 import pickle
 
@@ -14,6 +16,7 @@ from tests.support import near, within
 
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_nearest_design_points_of_the_published_problems(name, recwarn):
+    """The distances are those of tests/problems.py."""
     problem = PROBLEMS[name]
     x = rk.form(problem.event()).design_point.values()
     u = [special.ndtri(variable.cdf(value)) for variable, value in zip(problem.variables(), x, strict=True)]
@@ -29,6 +32,7 @@ def test_a_component_in_full():
 
 
 def test_the_bar_of_the_literature():
+    """From tests/reference/systems.py."""
     diameter, strength = rk.Normal("D", mean=29, std=3), rk.Normal("fy", mean=170, std=25)
     result = rk.form(np.pi * diameter**2 * strength / 4 <= 50_000)
     assert (result.beta, result.design_point[diameter], result.design_point[strength]) == near(
@@ -88,7 +92,7 @@ def test_a_local_minimum_is_passed():
 
 def test_origin_on_the_surface():
     a, b = normals(2)
-    assert rk.form((a / 4 + b > 0) & (a / 4 - b > 0)).pf == near(0.07797913)
+    assert rk.form((a / 4 + b > 0) & (a / 4 - b > 0)).pf == near(np.arctan(1 / 4) / np.pi)  # a wedge's angle
 
 
 def test_several_design_points_are_combined():
@@ -105,6 +109,7 @@ def test_a_continuum_of_design_points_warns():
 
 
 def test_a_curve_of_beta():
+    """beta = (6 - 0.1 t)/sqrt(2 + (0.02 t)**2)"""
     t = rk.Parameter("t", 0)
     failure = rk.Normal("R", mean=10, std=1) - rk.Normal("A", mean=0.1, std=0.02) * t <= rk.Normal("S", mean=4, std=1)
     curve = rk.form(failure, parameters={t: [0, 20, 40]})

@@ -1,3 +1,5 @@
+"""Expected values are the formulas written out, or from `curved_pair` in tests/reference/systems.py."""
+
 import numpy as np
 import pytest
 from scipy import special, stats

@@ -1,3 +1,8 @@
+"""Expected values are in closed form, or by quadrature in the test, or from tests/reference/systems.py.
+
+Those of the lifeline are from tests/reference/lifeline.py.
+"""
+
 import numpy as np
 import pytest
 from hypothesis import given

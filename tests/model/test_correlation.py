@@ -1,3 +1,5 @@
+"""Expected values are in closed form, or from `nataf` in tests/reference/systems.py."""
+
 import numpy as np
 import pytest
 

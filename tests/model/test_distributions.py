@@ -15,7 +15,7 @@ def student(x):
     return mp.betainc(2.5, 0.5, 0, 5 / (5 + x * x), regularized=True) / 2
 
 
-# Each law with its lower and its upper tail. Where a tail ends at a bound other than 0, doubles cannot resolve it.
+# Each distribution with its two tails. Where a tail ends at a bound other than 0, doubles cannot resolve it.
 TAILS = [
     (rk.Normal(mean=0, std=2), lambda x: mp.ncdf(x / 2), lambda x: mp.ncdf(-x / 2)),
     (rk.Lognormal(log_mean=0, log_std=0.5), lambda x: mp.ncdf(2 * mp.log(x)), lambda x: mp.ncdf(-2 * mp.log(x))),
@@ -94,6 +94,7 @@ def test_large_blocks_agree_with_small_ones(variable):
 
 
 def test_parameter_conventions():
+    """10 + 2 gamma, with Euler's constant; 2 pi/sqrt(6); and 100/sqrt(1 + 0.2**2)."""
     gumbel = rk.Gumbel(location=10, scale=2)
     assert (gumbel.mean(), gumbel.std(), rk.Lognormal(mean=100, std=20).median()) == near(
         (11.154431, 2.565100, 98.058068)

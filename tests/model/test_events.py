@@ -1,3 +1,5 @@
+"""Expected sets and probabilities are read from truth tables."""
+
 import itertools
 import operator
 
