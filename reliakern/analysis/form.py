@@ -31,7 +31,8 @@ from .._progress import Report, progress_bar
 from ..kernels.multinormal import DEFAULT_BUDGET, warn_if_short
 from ..model.evaluation import Session
 from ..model.events import Event
-from ..model.graph import JUMPS, RANDOM
+from ..model.graph import RANDOM
+from ..model.kinks import has_random_jump
 from ..model.program import Program
 from ..model.transformation import Inverse
 from . import spot_checks
@@ -98,7 +99,7 @@ class Approximator:
         Exploring finds the design points on either side of a kink, but has no gradient to lead it across a jump.
         """
         search = self._search(values, split=False)
-        if self.problem.both.traits & JUMPS:
+        if has_random_jump([self.problem.both]):
             search.doubts.append(
                 "the search failed on a branch of a choice, so the result has only the branches that apply at its "
                 "design points, and may be far out; use probability()"

@@ -17,7 +17,7 @@ from ..model.flatness import are_flat
 from ..model.graph import COSTLY, KINKED, RANDOM, Node, Op, in_order, is_strict
 from ..model.identity import Key
 from ..model.intervals import Interval, bounds
-from ..model.kinks import Splitter
+from ..model.kinks import Splitter, has_random_jump
 from ..model.logic import Logic
 from ..model.program import Program
 
@@ -79,6 +79,11 @@ class Problem:
         """Whether an observed value is the lesser or the greater of two that are both random."""
         nodes = in_order(self.equalities, lambda node: node.traits & KINKED)
         return any(node.op == Op.RANK and all(arg.traits & RANDOM for arg in node.args) for node in nodes)
+
+    @cached_property
+    def observes_a_jump(self) -> bool:
+        """Whether an observed value has a choice or a step in it. Unlike a component, it is not split."""
+        return has_random_jump(self.equalities)
 
     def refuse_censored(self, values: Array) -> None:
         """A reading that a whole region gives, such as a machine's capacity, has a probability and no density."""

@@ -81,6 +81,8 @@ class Approximation:
         problem.refuse_censored(search.values)
         if problem.observes_a_choice:
             search.doubts.append("planes follow just one operand of an observed minimum or maximum; use probability()")
+        if problem.observes_a_jump:
+            search.doubts.append("planes follow just one branch of a choice in an observed value; use probability()")
         linearizer = Linearizer(search, jointly)
         self.system = linearizer.system(FAILURE)
         self.log_p = self._log_measure(self.system, power=1.0)

@@ -77,6 +77,11 @@ def _is_step(node: Node) -> bool:
     return node.op == Op.CALL and function_of(node).is_step and bool(node.traits & RANDOM)
 
 
+def has_random_jump(roots: Sequence[Node]) -> bool:
+    """Whether variables decide a choice or a step below these nodes."""
+    return any(_is_choice(node) or _is_step(node) for node in in_order(roots, lambda node: node.traits & JUMPS))
+
+
 def _is_extreme(node: Node) -> bool:
     """A minimum, a maximum or an absolute value."""
     return node.op in (Op.RANK, Op.ABSOLUTE) and bool(node.traits & RANDOM) and bool(node.traits & KINKED)

@@ -61,6 +61,29 @@ def test_too_many_choices_warn():
         rk.form(bridge(20))
 
 
+def test_a_choice_in_an_observed_value_warns():
+    strength = rk.Normal(mean=10, std=2)
+    reading = strength + rk.Normal(mean=0, std=np.where(chance(0.1), 5, 0.5))
+    with pytest.warns(rk.AccuracyWarning, match="choice in an observed value"):
+        rk.form(strength <= 5, given=rk.observed(reading, 12))
+
+
+def test_a_branch_that_is_undefined_at_the_medians_warns():
+    a, b = normals(2)
+    with pytest.warns(rk.AccuracyWarning) as caught:
+        rk.form(np.where(a > 1, 3 + np.sqrt(a - 1), 0) + b >= 6)
+    assert any("failed on a branch" in str(each.message) for each in caught)
+
+
+def test_a_choice_with_evidence():
+    """The bridge has carried 450, so its strength is a truncated normal; quadrature over that."""
+    strength = rk.Normal(mean=500, std=50)
+    load = sum(np.where(chance(0.2), rk.Normal(mean=100, std=15), 0) for _ in range(6))
+    k, truncated = np.arange(1, 7), stats.truncnorm(-1, np.inf, 500, 50)
+    pf = truncated.expect(lambda r: stats.binom.pmf(k, 6, 0.2) @ PHI((100 * k - r) / (15 * np.sqrt(k))), ub=900)
+    assert rk.form(strength <= load, given=strength > 450, rtol=0.01).pf == near(pf, 0.01)
+
+
 def test_one_choice_in_many_places_is_made_once():
     storm = chance(0.01)
     load = sum(np.where(storm, 2.0, 1.0) * rk.Normal(mean=1, std=0.5) for _ in range(16))
