@@ -28,7 +28,7 @@ def lone_point(search: DesignPointSearch) -> LinearizedPoint | None:
         return None  # the general route meets the same failure, and either explains it or raises it
     if len(points) > 1 or abs(points[0].distance) > DOUBTFUL_DISTANCE:
         return None
-    return points[0] if search.correction is None else search.corrected(points)[0]
+    return search.adopted(points)[0]
 
 
 def lone_result(search: DesignPointSearch, point: LinearizedPoint, method: str) -> FormResult:

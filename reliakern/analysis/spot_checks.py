@@ -7,7 +7,7 @@ it is blind to a variable that has no effect at u* and a large one elsewhere, as
 SORM assumes that the surface follows its osculating paraboloid as far as the normal density reaches. If instead it
 lies delta(t) farther out at the tangential offset t, the true probability is SORM's times E[exp(-beta delta(t))], with
 t normal and of variance 1/(1 + beta kappa) along each principal direction. `paraboloid_ratio` takes that mean by a
-rule with nodes at 0 and on one sphere, which in one direction is the three-point Gauss-Hermite rule.
+rule with nodes at 0 and on one sphere, as the three-point Gauss-Hermite rule has. It keeps the even part of delta.
 """
 
 import math

@@ -135,6 +135,14 @@ def test_a_whole_number_of_bolts(step, edges, is_bounded):
     assert rk.form(failure).pf == near((high - low) @ PHI((70 - 50 * k) / np.hypot(4 * k, 12)), 2e-3)
 
 
+def test_far_steps_of_a_skewed_variable_raise_no_doubt():
+    k = np.arange(40)
+    chances = np.diff(stats.lognorm(0.2, scale=4).cdf(np.r_[0, k + 0.5]))
+    bolts = np.round(rk.Lognormal(log_mean=np.log(4), log_std=0.2))
+    result = rk.form(bolts * rk.Normal(mean=50, std=4) <= rk.Normal(mean=70, std=12))
+    assert result.pf == near(chances @ PHI((70 - 50 * k) / np.hypot(4 * k, 12)), 2e-3)
+
+
 def test_step_functions_alone():
     a, b = normals(2)
     assert rk.form(np.floor(a) >= 2.5).beta == within(3, 1e-6)

@@ -134,7 +134,7 @@ class Linearizer:
         points = self._own_points(abs(literal) - 1)
         if isinstance(points, bool):
             return [Cut([])] if points == (literal > 0) else []
-        members = [Member(point, 0, 1 if literal > 0 else -1) for point in self._search.corrected(points)]
+        members = [Member(point, 0, 1 if literal > 0 else -1) for point in self._search.adopted(points)]
         # Several design points make a union, or an intersection if the origin is inside.
         if literal * points[0].distance > 0:
             return [Cut([member], member.site) for member in members]
@@ -184,7 +184,7 @@ class Linearizer:
         if len(literals) <= 1 and not self._observed:
             return self._own_cuts(literals[0]) if literals else [Cut([])]
         try:
-            points = self._search.corrected(self._search.sites(literals, self._observed))
+            points = self._search.adopted(self._search.sites(literals, self._observed))
         except Unreached:
             if not literals:
                 raise

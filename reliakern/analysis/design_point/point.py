@@ -61,6 +61,7 @@ class LinearizedPoint:
         self.log_weight = 0.0
         self.foot: Array | None = None
         self.iterates: Array | None = None  # the way to it, if that was recorded
+        self.is_one_of_many = False  # the search has left others out, or it is not isolated
         # From the second-order correction, which also changes `betas` or `log_weight`.
         self.is_corrected = False
         self.curvatures: Array | None = None

@@ -128,9 +128,14 @@ class DesignPointSearch:
             raise found
         return found
 
-    def corrected(self, points: Sequence[LinearizedPoint]) -> Sequence[LinearizedPoint]:
-        """The same points, after any second-order correction."""
+    def adopted(self, points: Sequence[LinearizedPoint]) -> Sequence[LinearizedPoint]:
+        """The same points, made ready to enter a result: corrected for curvature, and with any doubt of them noted."""
         for point in points:
+            if point.is_one_of_many:
+                self.doubts.append(
+                    f"the design points of {self.label(point.literals)} are many or not isolated, so the result may be "
+                    "far out; use probability()"
+                )
             if self.correction is not None and not point.is_corrected:
                 self.correction(point)
                 point.is_corrected = True
@@ -146,7 +151,7 @@ class DesignPointSearch:
         except (ConvergenceError, Undefined):
             return None
         nearest = min(found, key=lambda other: float(np.sum((other.u - point.u) ** 2)))
-        return self.corrected([nearest])[0] if point.is_corrected else nearest
+        return self.adopted([nearest])[0] if point.is_corrected else nearest
 
     def label(self, literals: Literals) -> str:
         return " & ".join("~" * (k < 0) + self.branching.names[abs(k) - 1] for k in literals) or "the observations"
@@ -171,17 +176,13 @@ class DesignPointSearch:
         self.calls += found.calls
         if found.outcome != "found":
             raise self._failure(found, self.label(literals), machine)
-        if found.is_incomplete and explores:
-            self.doubts.append(
-                f"the design points of {self.label(literals)} are many or not isolated, so the result may be far out; "
-                "use probability()"
-            )
         count = len(slots)
         points = [
             LinearizedPoint(machine, literals, slots, signs, found.points[k], found.planes[k * count : (k + 1) * count])
             for k in range(len(found.points))
         ]
         points[0].iterates = found.iterates
+        points[0].is_one_of_many = found.is_incomplete and explores
         return points
 
     def _failure(self, found: SearchResult, label: str, machine: Machine) -> Exception:
