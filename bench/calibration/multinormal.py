@@ -227,6 +227,16 @@ def singular_cuts(rng):
     return rank_two(random_cuts(rng, n), angles, np.full(n, -np.inf), rng.uniform(-3, -2, n))
 
 
+def repeated_planes(rng):
+    """Planes that come in nearly parallel pairs. Half of the cases are made regular by noise too small to matter."""
+    n = size(rng, 5, 10)
+    angles = rng.choice(rng.uniform(0, rng.uniform(0.2, 2), n - 2), n) + 10 ** rng.uniform(-5, -2, n)
+    logic = random_cuts(rng, n) if rng.random() < 0.5 else str(rng.choice(["all", "any"]))
+    case = rank_two(logic, angles, np.full(n, -np.inf), rng.uniform(-3, -2, n))
+    noise = rng.choice([0, 1e-8])
+    return case._replace(corr=(1 - noise) * case.corr + noise * np.eye(n))
+
+
 def walk_enters(rng):
     n = size(rng, 5, 100)
     level = rng.uniform(1, 4) * math.sqrt(n)
@@ -257,6 +267,7 @@ FAMILIES: dict[str, Callable[[np.random.Generator], Case]] = {
         1 - 10 ** rng.uniform(-2.5, -0.5), size(rng, 4, 40), rng.uniform(1, 3)
     ),
     "two factors, small box in the tail": small_tail,
+    "rank two, nearly repeated planes": repeated_planes,
 }
 
 

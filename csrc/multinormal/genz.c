@@ -96,9 +96,11 @@ static const rki_sampler *build_sampler(rk_workspace *workspace, const rki_margi
 
     rki_saddle saddle = rki_find_saddle(workspace, &box, &factor);
     double log_constant = 0;
-    bool is_twisted =
-        term->may_twist && !term->is_rough && rki_twist(workspace, &box, &factor, &saddle, proposals, &log_constant);
-    if (!is_twisted) rki_tilt(&factor, &saddle, proposals);
+    bool is_twisted = false;
+    if (!saddle.is_found) rki_tilt_to_design_point(workspace, &box, &factor, proposals);
+    else rki_tilt(&factor, &saddle, proposals);
+    if (saddle.is_found && term->may_twist && !term->is_rough)
+        is_twisted = rki_twist(workspace, &box, &factor, &saddle, proposals, &log_constant);
     fill_rows(workspace, &box, &factor, rows, packed, proposals);
     memcpy(starts, factor.starts, (factor.rank + 1) * sizeof *starts);
     workspace->top = mark;

@@ -11,12 +11,15 @@
 #include <string.h>
 
 #include "../dispatch.h"
+#include "singular.h"
 #include "tilt.h"
 
-/* Any tilt is unbiased, so a solve that these end early costs samples, and shows in their scatter. */
+/* Any tilt is unbiased, but a wrong one can put the probability into weights so rare that no sample shows them. A solve
+ * that ends with the tilt's squared error above USABLE is therefore thrown away. */
 #define MAX_ITERATIONS 200
 #define SHORTEST_STEP 1e-9 /* as a share of Newton's */
-#define SOLVED 1e-5        /* the sum of squared residuals, in standard deviations; about the variance that they add */
+#define SOLVED 1e-5        /* the sum of squared residuals, in standard deviations of the pivots */
+#define USABLE 0.1         /* about the variance that the error adds to the log-weights */
 
 #define SOFTNESS 0.1          /* that noise, as a share of the row's last entry */
 #define MIN_STIFFNESS 1e-4    /* a row with less is as good as free, and stays out of the matrix */
@@ -71,6 +74,14 @@ static double evaluate(const saddle_equations *e, const double *g) {
     return sum;
 }
 
+/* The squared error of the tilt, at the g last tried. A stiff row's residual overstates the change that its g needs. A
+ * free row's does not, however small its pivot: its g still moves the earlier variables in full. */
+static double tilt_error(const saddle_equations *e) {
+    double sum = 0;
+    for (size_t r = 0; r < e->box->n; r++) sum += square(e->residuals[r]) / (1 + e->stiffness[r]);
+    return sum;
+}
+
 static double evaluation_cost(size_t n) { return (double)n * (90 + 0.2 * (double)n); }
 
 /* (R + diag(compliance)) step = residuals/stiffness. False if rounding has made the matrix indefinite. */
@@ -120,16 +131,18 @@ rki_saddle rki_find_saddle(rk_workspace *workspace, const rki_margins *box, cons
     double *trial = NEW(workspace, double, n);
 
     double residual = evaluate(&e, g);
-    for (int iteration = 0; iteration < MAX_ITERATIONS && residual > SOLVED; iteration++) {
+    double error = tilt_error(&e);
+    for (int iteration = 0; iteration < MAX_ITERATIONS && (residual > SOLVED || error > USABLE); iteration++) {
         if (!newton_step(workspace, &e, step)) break;
         double reached = backtrack(workspace, &e, g, step, residual, trial);
         if (!(reached < residual)) break;
         residual = reached;
+        error = tilt_error(&e);
         memcpy(g, trial, n * sizeof *g);
     }
     for (size_t r = 0; r < n; r++) precisions[r] = 1 / greater(e.compliance[r], MIN_COMPLIANCE);
     workspace->top = mark;
-    return (rki_saddle){.pulls = g, .precisions = precisions};
+    return (rki_saddle){.pulls = g, .precisions = precisions, .is_found = error <= USABLE};
 }
 
 /* mu_j = sum of g_i L_ij over the rows that are settled after step j. */
@@ -140,4 +153,16 @@ void rki_tilt(const rki_factor *factor, const rki_saddle *saddle, rki_proposal *
             for (size_t j = 0; j < step; j++)
                 proposals[j].tilt += saddle->pulls[factor->margins[i]] * factor->rows[i * factor->n + j];
     }
+}
+
+/* Classical importance sampling. The box lies behind its design point x*, so no weight exceeds exp(-|x*|^2/2). The last
+ * variable is integrated, not drawn. */
+void rki_tilt_to_design_point(rk_workspace *workspace, const rki_margins *box, const rki_factor *factor,
+                              rki_proposal *proposals) {
+    rki_mark mark = workspace->top;
+    double *x = NEW(workspace, double, factor->rank);
+    rki_design_point_of_box(workspace, box, factor, x);
+    for (size_t step = 0; step < factor->rank; step++)
+        proposals[step] = (rki_proposal){.tilt = step + 1 < factor->rank ? x[step] : 0, .spread = 1};
+    workspace->top = mark;
 }

@@ -1,5 +1,7 @@
 #include "singular.h"
 
+#include <string.h>
+
 #include "../polyhedron.h"
 
 /* Each face moves in, so that faces that only touch leave nothing: by a hundred times the polyhedron's tolerance, but by
@@ -37,8 +39,12 @@ static face_list faces_of(rk_workspace *workspace, const rki_margins *box, const
     return faces;
 }
 
+static rki_polyhedron polyhedron_of(const face_list *faces) {
+    return (rki_polyhedron){faces->count, 0, faces->dimension, faces->normals, faces->bounds};
+}
+
 static double distance_to(rk_workspace *workspace, const face_list *faces) {
-    rki_polyhedron polyhedron = {faces->count, 0, faces->dimension, faces->normals, faces->bounds};
+    rki_polyhedron polyhedron = polyhedron_of(faces);
     return rki_polyhedron_distance(workspace, &polyhedron);
 }
 
@@ -48,6 +54,15 @@ double rki_distance_to_box(rk_workspace *workspace, const rki_margins *box, cons
     double distance = distance_to(workspace, &faces);
     workspace->top = mark;
     return distance;
+}
+
+void rki_design_point_of_box(rk_workspace *workspace, const rki_margins *box, const rki_factor *factor, double *x) {
+    rki_mark mark = workspace->top;
+    face_list faces = faces_of(workspace, box, factor);
+    rki_polyhedron polyhedron = polyhedron_of(&faces);
+    rki_active_set active = rki_new_active_set(workspace, faces.count, faces.dimension);
+    if (!rki_nearest_point(workspace, &polyhedron, &active, x)) memset(x, 0, faces.dimension * sizeof *x);
+    workspace->top = mark;
 }
 
 static void turn_round(face_list *faces, size_t k) {

@@ -8,6 +8,7 @@
 typedef struct {
     double *pulls;      /* g: the margins' mean there is corr g */
     double *precisions; /* of the Gaussian factors that act on the margins as their limits do */
+    bool is_found;      /* otherwise the two are of no use */
 } rki_saddle;
 
 /* Its arrays stay in the workspace. */
@@ -15,6 +16,10 @@ rki_saddle rki_find_saddle(rk_workspace *workspace, const rki_margins *box, cons
 
 /* Proposals that only shift the mean. */
 void rki_tilt(const rki_factor *factor, const rki_saddle *saddle, rki_proposal *proposals);
+
+/* The same where there is no saddle: they shift the mean to the box's design point. */
+void rki_tilt_to_design_point(rk_workspace *workspace, const rki_margins *box, const rki_factor *factor,
+                              rki_proposal *proposals);
 
 /* Proposals that also answer to the earlier draws, for a box of full rank. This replaces the factor's rows and the
  * box's ranges, and adds to the constant part of the log-weight. False, with nothing changed, if it cannot be done. */

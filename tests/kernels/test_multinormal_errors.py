@@ -90,3 +90,9 @@ def test_slopes_that_miss_their_tolerance_raise_the_error():
     _, alone, _, _ = cut_system(Workspace(), *system, 0.01, 0.005, 0, differentiates=False)
     _, with_slopes, _, _ = cut_system(Workspace(), *system, 0.01, 0.005, 0)
     assert alone <= 0.01 < with_slopes
+
+
+def test_nearly_parallel_planes_do_not_spoil_the_tilt():
+    """Two of its planes are 0.0005 apart in angle, and Newton's method finds no saddle for one term."""
+    outcome = calibration.solve(calibration.case_of("rank two, cuts", 133), rtol=0.01)
+    assert abs(outcome.ratio - 1) <= outcome.error <= 0.01
