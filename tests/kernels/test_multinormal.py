@@ -1,3 +1,5 @@
+"""The reference cases are those of tests/data/multinormal.json; the other expected values say where they are from."""
+
 import json
 import pickle
 
@@ -5,7 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import special
+from scipy import integrate, special, stats
 
 import reliakern as rk
 from tests.support import (
@@ -59,9 +61,8 @@ def test_error_of_the_lattice_rule_covers_the_truth():
 
 @pytest.mark.parametrize("method", METHODS)
 def test_every_method_is_right_for_two_variables_and_for_independence(method):
-    assert rk.mvn_cdf([-8, -8], equal(2, 0.5), method=method).p == near(
-        1.788660549e-21, 1e-3 if method == "qmc" else 1e-8
-    )
+    pair = one_factor_box(-INF, np.full(2, -8), np.full(2, 0.5**0.5))
+    assert rk.mvn_cdf([-8, -8], equal(2, 0.5), method=method).p == near(pair, 1e-3 if method == "qmc" else 1e-8)
     assert rk.mvn_cdf([-9, -1, 2, -30], np.eye(4), method=method).log_p == near(
         special.log_ndtr([-9, -1, 2, -30]).sum()
     )
@@ -76,11 +77,13 @@ def test_results_repeat(method):
 
 
 def test_closed_forms():
-    assert rk.mvn_cdf(-4, equal(10, 0.5)).p == near(6.307458e-11)
+    """One factor by quadrature; orthants of equal correlation 1/2 and of independence; Sheppard's formula."""
+    assert rk.mvn_cdf(-4, equal(10, 0.5)).p == near(one_factor_box(-INF, np.full(10, -4), np.full(10, 0.5**0.5)))
     assert rk.mvn_cdf(0, equal(300, 0.5)).p == near(1 / 301, 1e-9)
-    assert rk.mvn_cdf(0, np.eye(1200)).log_p == near(-831.776617, 1e-9)
-    assert rk.mvn_cdf([0, INF, 0], [[1, 0.2, 0.4], [0.2, 1, 0.1], [0.4, 0.1, 1]]).p == near(0.315494940217, 1e-11)
-    assert rk.mvn_cdf([1e-18], [[1]], lower=[0]).log_p == near(-42.365470207, 1e-10)
+    assert rk.mvn_cdf(0, np.eye(1200)).log_p == near(-1200 * np.log(2), 1e-9)
+    quadrant = 1 / 4 + np.arcsin(0.4) / (2 * np.pi)
+    assert rk.mvn_cdf([0, INF, 0], [[1, 0.2, 0.4], [0.2, 1, 0.1], [0.4, 0.1, 1]]).p == near(quadrant, 1e-11)
+    assert rk.mvn_cdf([1e-18], [[1]], lower=[0]).log_p == near(np.log(1e-18 / np.sqrt(2 * np.pi)), 1e-10)
     corr = random_correlations(3, 1)
     result = rk.mvn_cdf(0, corr)
     assert (result.p, result.method) == (
@@ -91,8 +94,12 @@ def test_closed_forms():
 
 @pytest.mark.parametrize(("method", "rel"), [("auto", 1e-6), ("qmc", 1e-3), ("ep", 0.05), ("hr", 0.2)])
 def test_singular_matrix(method, rel):
+    """The oblique limit binds for u1 above the corner, and u2 <= -2 below it."""
+    corner = 2 - 3.5 * 2**0.5
+    oblique, _ = integrate.quad(lambda u: stats.norm.pdf(u) * special.ndtr(corner - 2 - u), corner, -2, epsabs=0)
+    expected = special.ndtr(corner) * special.ndtr(-2) + oblique
     rows = np.array([[1, 0], [0, 1], [0.5**0.5, 0.5**0.5]])
-    assert rk.mvn_cdf([-2, -2, -3.5], rows @ rows.T, method=method).p == near(1.467331914e-4, rel)
+    assert rk.mvn_cdf([-2, -2, -3.5], rows @ rows.T, method=method).p == near(expected, rel)
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -1,3 +1,5 @@
+"""Expected values are from mpmath, from the tables in tests/data, or closed forms."""
+
 import io
 import os
 import pickle
@@ -66,7 +68,16 @@ def test_owens_t_table():
 
 
 def test_far_tail():
-    assert rk.bvn_cdf([-8, -3], [-8, -3], [0.5, -0.8]) == near([1.788660549e-21, 3.264274310e-23], 1e-9)
+    """The integral of phi(x) Phi((h - rho x)/sqrt(1 - rho**2)) up to h, which adds only positive terms."""
+
+    def both_below(h, rho):
+        def integrand(x):
+            return mp.npdf(x) * mp.ncdf((h - rho * x) / mp.sqrt(1 - rho**2))
+
+        with mp.workdps(40):
+            return float(mp.quad(integrand, [h - 4, h - 1, h - 0.25, h]))
+
+    assert rk.bvn_cdf([-8, -3], [-8, -3], [0.5, -0.8]) == near([both_below(-8, 0.5), both_below(-3, -0.8)], 1e-9)
 
 
 def test_a_million_correlations_in_one_call():
@@ -91,10 +102,12 @@ def test_a_million_correlations_in_one_call():
     ],
 )
 def test_bivariate_special_values(h, k, rho, p):
+    """The two long numbers are Phi(-1) and Phi(1) - Phi(-1)."""
     np.testing.assert_allclose([rk.bvn_cdf(h, k, rho), np.exp(rk.bvn_logcdf(k, h, rho))], p, rtol=1e-15)
 
 
 def test_owens_t_special_values():
+    """T(0, a) = arctan(a)/(2 pi), and T(h, inf) = Phi(-h)/2."""
     found = rk.owens_t([0, 1, INF, 2, 0, NAN, 1], [1, INF, 3, 0, -INF, 1, NAN])
     np.testing.assert_allclose(found, [1 / 8, 0.15865525393145707 / 2, 0, 0, -1 / 4, NAN, NAN], rtol=1e-15)
 
