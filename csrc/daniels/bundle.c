@@ -2,24 +2,26 @@
  *
  *     pf = P(X_(k) <= s/(n - k + 1) for every k).
  *
- * Those limits divide the strengths into cells, and the bundle fails if, for every k, at least k fibres lie in the first
- * k cells.
+ * Those limits divide the strengths into cells, and the bundle fails if, for every k, at least k fibres lie in the
+ * first k cells.
  *
- * Departure. Daniels's own recursion alternates in sign, and has lost all digits by n = 50. Here the number of fibres is
- * made Poisson, so that the cells' counts are independent, and the count less k is the walk of band.h; dividing by the
- * Poisson mass at n restores the bundle. Failure is the mass that never drops below 0, and survival the mass that does,
- * so neither subtracts. Each tilts the rates so that its likeliest paths lie in the middle of the band. */
+ * Departure. Daniels's own recursion alternates in sign, and has lost all digits by n = 50. Here the number of
+ * fibres is made Poisson, so that the cells' counts are independent, and the count less k is the walk of band.h;
+ * dividing by the Poisson mass at n restores the bundle. Failure is the mass that never drops below 0, and survival
+ * the mass that does, so neither subtracts. Each tilts the rates so that its likeliest paths lie in the middle of
+ * the band. */
 #include "band.h"
 
 #define STIRLING_FROM 20 /* four terms of the series then reach rounding */
 
-#define RESCALED_STEPS 512  /* the band's floor is absolute, so its mass is brought back to 1 this often */
-#define LOST_IN_TILT 1e-60  /* a factor this far below the largest mass cannot lift any value to the floor */
+#define RESCALED_STEPS 512 /* the band's floor is absolute, so its mass is brought back to 1 this often */
+#define LOST_IN_TILT 1e-60 /* a factor this far below the largest mass cannot lift any value to the floor */
 
 #define LOG_NEGLIGIBLE 40 /* a term of the survival below exp(-40) of the largest is lost in its rounding */
 
 /* A tilt serves a term if it magnifies the band's mass by less than exp(12), which keeps the dropped mass, at most n
- * times MASS_FLOOR, below 2e-13. A term's own tilt magnifies by at most sqrt(2 pi n) < exp(8), so every term is served. */
+ * times MASS_FLOOR, below 2e-13. A term's own tilt magnifies by at most sqrt(2 pi n) < exp(8), so every term is
+ * served. */
 #define LOG_MAX_MAGNIFICATION 12
 
 /* A tail near 1 cannot give the digits of the other, so survival is summed directly once it is below about this. */

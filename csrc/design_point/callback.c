@@ -4,9 +4,9 @@
 
 #include <string.h>
 
-#define DEFAULT_STEP 1e-6    /* the square root of a relative noise of 1e-12 */
+#define DEFAULT_STEP 1e-6     /* the square root of a relative noise of 1e-12 */
 #define HESSIAN_STEP_FACTOR 3 /* times sqrt(h): the noise h^2 then reaches a second derivative as about h/2 */
-#define CALL_COST 100        /* nominal nanoseconds, and one a variable; it only paces the polls */
+#define CALL_COST 100         /* nominal nanoseconds, and one a variable; it only paces the polls */
 
 typedef struct {
     rk_workspace *workspace;

@@ -12,8 +12,8 @@
  * more than MAX_NOISE, passes for converged once it has stopped shrinking. Beta's error is of its square. */
 #define NOISE_FACTOR 1e4
 #define MAX_NOISE 1e-3
-#define PROGRESS 0.7         /* a step that is not below this share of the shortest so far is stagnant */
-#define STAGNANT_STEPS 3     /* in a row; one or two may be overshoots */
+#define PROGRESS 0.7     /* a step that is not below this share of the shortest so far is stagnant */
+#define STAGNANT_STEPS 3 /* in a row; one or two may be overshoots */
 
 /* A search whose relative step is below SETTLING_STEP, within SAME_POINT of a known design point, would end there.
  * Points that close have all but the same plane. */
@@ -48,8 +48,8 @@
 #define MAX_RESTORATION_STEPS 50
 #define MAX_RESTORATION_HALVINGS 15
 #define RESTORED 1e-3
-#define DAMPING 0.01            /* the weight of a step's length against the violation that it leaves */
-#define RESTORATION_GAIN 0.999  /* of the squared violation; a step that leaves more is at a local minimum of it */
+#define DAMPING 0.01           /* the weight of a step's length against the violation that it leaves */
+#define RESTORATION_GAIN 0.999 /* of the squared violation; a step that leaves more is at a local minimum of it */
 
 /* newton.c */
 
@@ -65,8 +65,8 @@
 #define SADDLE_RESIDUAL 1e-5
 #define FLAT_CURVATURE 1e-7 /* below this a point is not isolated */
 
-#define SECANT_MEMORY 10     /* points; older ones describe another part of the surface */
-#define LONGEST_SECANT 1.0   /* a longer step does too */
+#define SECANT_MEMORY 10       /* points; older ones describe another part of the surface */
+#define LONGEST_SECANT 1.0     /* a longer step does too */
 #define MIN_SECANT_COSINE 0.01 /* the usual guard of the rank-one update against a vanishing denominator */
 
 /* multistart.c */

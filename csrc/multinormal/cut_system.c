@@ -10,7 +10,7 @@
 #include "box.h"
 #include "gradient.h"
 
-#define FACE_TOLERANCE 3 /* times rtol: there are n faces, and they steer rather than certify */
+#define FACE_TOLERANCE 3       /* times rtol: there are n faces, and they steer rather than certify */
 #define SMALL_SYSTEM_RTOL 1e-5 /* a system whose probability is exact is cheap to differentiate closely */
 
 /* The cut's literal of the margin, or 0. */

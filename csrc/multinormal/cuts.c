@@ -2,12 +2,13 @@
  *
  *     P(some C_i) = sum_i P(C_i and no earlier C_j).
  *
- * All terms are positive, so the sum is as accurate as they are. An earlier cut that lacks just one event limits that
- * margin, so the terms of a series system are plain boxes. The other earlier cuts are barred: the sampler gives no
- * weight to a point in them.
+ * All terms are positive, so the sum is as accurate as they are. An earlier cut that lacks just one event limits
+ * that margin, so the terms of a series system are plain boxes. The other earlier cuts are barred: the sampler gives
+ * no weight to a point in them.
  *
- * Along a smooth process an earlier cut covers nearly all of the next, and nearly all samples would be barred. Such a term
- * is split into disjoint products, by  not (A and B) = not A + (A and not B),  so that the sampler aims at what is left. */
+ * Along a smooth process an earlier cut covers nearly all of the next, and nearly all samples would be barred. Such
+ * a term is split into disjoint products, by  not (A and B) = not A + (A and not B),  so that the sampler aims at
+ * what is left. */
 #include "cuts.h"
 
 #include <string.h>
@@ -223,7 +224,8 @@ static cut_split complement_of(const builder *b, size_t cut) {
     return split;
 }
 
-/* Splits on the barred cut that seems to take most of the box, if that is enough to pay. A wrong guess costs only work. */
+/* Splits on the barred cut that seems to take most of the box, if that is enough to pay. A wrong guess costs only
+ * work. */
 static cut_split choose_split(const builder *b, size_t own) {
     cut_split best = {.count = 0};
     if (!b->barred || !b->may_split) return best;

@@ -1,16 +1,17 @@
 /* Expectation propagation (EP) for a box (Cunningham, Hennig and Lacoste-Julien 2011). Each range is replaced by a
- * Gaussian factor exp(nu z - tau z^2/2), its "site". The normal distribution times all sites has mean m and covariance S.
- * In turn, each site is taken out, which leaves its "cavity" distribution, and is set so that the margin has the mean
- * and variance of the cavity truncated to the range. With P_i the cavity's mass in the range, m_i^c its mean, and the
- * pull g = nu - tau m, in which no two large terms cancel,
+ * Gaussian factor exp(nu z - tau z^2/2), its "site". The normal distribution times all sites has mean m and
+ * covariance S. In turn, each site is taken out, which leaves its "cavity" distribution, and is set so that the
+ * margin has the mean and variance of the cavity truncated to the range. With P_i the cavity's mass in the range,
+ * m_i^c its mean, and the pull g = nu - tau m, in which no two large terms cancel,
  *
  *     ln P = sum_i [ln P_i - ln(1 - tau_i S_ii)/2 - g_i m_i^c/2] - ln det(I + R diag(tau))/2.
  *
- * Departures. For each pair of margins a correction is added: the exact bivariate integral over their joint cavity, in
- * place of the two single ones. Limits that the others imply are dropped first, since their sites would count twice.
+ * Departures. For each pair of margins a correction is added: the exact bivariate integral over their joint cavity,
+ * in place of the two single ones. Limits that the others imply are dropped first, since their sites would count
+ * twice.
  *
- * The corrections are the first term of a series in pairs, triples and so on. Where many margins are strongly correlated,
- * as along a process, it converges slowly and overshoots. The sum of the corrections' sizes shows that. */
+ * The corrections are the first term of a series in pairs, triples and so on. Where many margins are strongly
+ * correlated, as along a process, it converges slowly and overshoots. The sum of the corrections' sizes shows that. */
 #include <string.h>
 
 #include "../dispatch.h"
@@ -118,7 +119,8 @@ static bool fit_sites(rk_workspace *workspace, approximation *a) {
     for (int sweep = 0; sweep < MAX_SWEEPS && largest_move > CONVERGED; sweep++) {
         double damping = sweep < UNDAMPED_SWEEPS ? 1 : DAMPING;
         largest_move = 0;
-        for (size_t i = 0; i < a->box->n; i++) largest_move = greater(largest_move, update_site(workspace, a, i, damping));
+        for (size_t i = 0; i < a->box->n; i++)
+            largest_move = greater(largest_move, update_site(workspace, a, i, damping));
     }
     apply_pending(workspace, a);
     return largest_move < ACCEPTABLE;
@@ -157,7 +159,8 @@ static void add_pair(const approximation *a, const cavity *cavities, size_t i, s
     pairs->second[k] = standardized(a->box->ranges[j], cavities[j].mean - shift_j, std_j);
     pairs->rho[k] = clamp(covariance / (std_i * std_j), -1, 1);
     pairs->ratios[k] = ratio;
-    pairs->rest[k] = 0.5 * (g_i * shift_i + g_j * shift_j) - cavities[i].truncation.log_p - cavities[j].truncation.log_p;
+    double log_shifts = 0.5 * (g_i * shift_i + g_j * shift_j);
+    pairs->rest[k] = log_shifts - cavities[i].truncation.log_p - cavities[j].truncation.log_p;
 }
 
 /* The sum of the corrections of margin i with the earlier ones. Their sizes are added to `gross`. */

@@ -50,8 +50,8 @@ static bool is_nearly_singular(const rki_factor *factor) {
     return false;
 }
 
-/* A box holds no more than its least likely range, nor, being convex, than the half-space behind its nearest point. That
- * point is found only for a singular box, the one kind in which a sample can have no weight. */
+/* A box holds no more than its least likely range, nor, being convex, than the half-space behind its nearest point.
+ * That point is found only for a singular box, the one kind in which a sample can have no weight. */
 static double log_bound(rk_workspace *workspace, const rki_margins *box, const rki_factor *factor) {
     if (factor->rank == box->n) return 0;
     double log_least = rki_log_mass(box->ranges[factor->margins[0]]);

@@ -15,7 +15,8 @@
 #define HIGHEST_U 35.0
 #define LOWEST_U (-1e4)
 
-/* Bisection alone would shrink the bracket to LAST_STEP in 22 steps. A design point only gives a plane its direction. */
+/* Bisection alone would shrink the bracket to LAST_STEP in 22 steps. A design point only gives a plane its
+ * direction. */
 #define MAX_ITERATIONS 60
 #define LAST_STEP 3e-3            /* it is taken to second order, which leaves an error of its cube */
 #define MAX_LAST_CHANGE 0.01      /* of a slope in that step, relative */
@@ -52,7 +53,8 @@ static void transform(size_t count, double log_first, const stage *s) {
     rki_kernels->exp(count, s->rate, s->rate);
 }
 
-/* Halley's step, within the bracket, on the design point's condition s^2 u = r t'(u) (c - r t(u)). Returns its length. */
+/* Halley's step, within the bracket, on the design point's condition s^2 u = r t'(u) (c - r t(u)). Returns its
+ * length. */
 static inline double improve_design_point(const stage *s, size_t i) {
     double u = s->u[i];
     double r = s->r[i];

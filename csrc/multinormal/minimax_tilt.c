@@ -1,13 +1,14 @@
-/* Minimax exponential tilting (Botev 2017). If each variable x_k of genz.c is drawn about a mean mu_k, the log-weight is
+/* Minimax exponential tilting (Botev 2017). If each variable x_k of genz.c is drawn about a mean mu_k, the
+ * log-weight is
  *
  *     psi(x, mu) = sum_k [ln P(mu_k + Y in the range that x_1..x_(k-1) leave) + mu_k^2/2 - mu_k x_k],
  *
  * with Y standard normal. The mu of psi's saddle point makes the largest weight as small as it can be.
  *
  * Departures. The saddle is written in one multiplier g_r a row, which halves the unknowns. With d_r the pivot, the
- * margins' mean at the saddle is R g, and each d_r g_r is the mean of a standard normal truncated to the row's range,
- * centred on what the other rows give it. Newton's matrix is R plus a positive diagonal. A row of a singular matrix that
- * is no pivot is given a little noise of its own. */
+ * margins' mean at the saddle is R g, and each d_r g_r is the mean of a standard normal truncated to the row's
+ * range, centred on what the other rows give it. Newton's matrix is R plus a positive diagonal. A row of a singular
+ * matrix that is no pivot is given a little noise of its own. */
 #include <string.h>
 
 #include "../dispatch.h"

@@ -1,6 +1,6 @@
-/* Cholesky's factorisation with the variable ordering of Gibson, Glasbey and Elston (1994): the next pivot is the margin
- * least likely to meet its limits, given the earlier variables at their truncated means. That puts most of the
- * integrand's variation into the first variables, where a lattice is best.
+/* Cholesky's factorisation with the variable ordering of Gibson, Glasbey and Elston (1994): the next pivot is the
+ * margin least likely to meet its limits, given the earlier variables at their truncated means. That puts most of
+ * the integrand's variation into the first variables, where a lattice is best.
  *
  * Departure. A row that is left with no variance is settled at once, as a further limit on the last variable. */
 #include "ordering.h"

@@ -1,5 +1,5 @@
-/* A rectangle from its corners, Phi2(b1, b2) - Phi2(a1, b2) - Phi2(b1, a2) + Phi2(a1, a2), with each range mirrored into
- * the lower tail, where Phi2 is small. Where the corners still cancel, it is a single integral. */
+/* A rectangle from its corners, Phi2(b1, b2) - Phi2(a1, b2) - Phi2(b1, a2) + Phi2(a1, a2), with each range mirrored
+ * into the lower tail, where Phi2 is small. Where the corners still cancel, it is a single integral. */
 #include "rectangles.h"
 
 #include "../dispatch.h"

@@ -4,8 +4,8 @@
 
 #include "../polyhedron.h"
 
-/* Each face moves in, so that faces that only touch leave nothing: by a hundred times the polyhedron's tolerance, but by
- * no more than a share of a narrow range. */
+/* Each face moves in, so that faces that only touch leave nothing: by a hundred times the polyhedron's tolerance,
+ * but by no more than a share of a narrow range. */
 #define INSET 1e-10
 #define MAX_INSET_SHARE 0.25
 #define BEYOND_FACE 1e-8 /* well above INSET, so that a repeated face does not bind */

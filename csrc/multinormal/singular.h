@@ -1,4 +1,5 @@
-/* A box with a singular matrix is a polyhedron in fewer variables. It may be empty, or have limits that others imply. */
+/* A box with a singular matrix is a polyhedron in fewer variables. It may be empty, or have limits that others
+ * imply. */
 #pragma once
 
 #include "ordering.h"

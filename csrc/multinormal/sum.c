@@ -18,17 +18,17 @@
 #define KEPT_VALUES 4e6       /* of samplers between rounds, so that memory stays O(n^2); the others are built again */
 
 #define STANDARD_ERRORS 3
-#define AIM 0.85            /* of rtol: stopping at the first pass favours errors that were estimated low */
-#define MIN_BIAS_SHARE 0.3  /* sampling ends at this share of the bias, since more would hardly lower the error */
-#define BLIND_BUDGET 0.01   /* the share of the budget for a sum that has met no point of its event */
+#define AIM 0.85           /* of rtol: stopping at the first pass favours errors that were estimated low */
+#define MIN_BIAS_SHARE 0.3 /* sampling ends at this share of the bias, since more would hardly lower the error */
+#define BLIND_BUDGET 0.01  /* the share of the budget for a sum that has met no point of its event */
 
 /* Twelve shifts give a loose variance, so it is kept above this share of what half of the points showed: the most that
  * doubling a lattice gains in practice. */
 #define BEST_DOUBLING 0.2
 #define SMOOTH_UNSEEN 0.15 /* of the mean weight: without jumps, an unseen feature is only a shallow dent */
 
-#define USUAL_DOUBLING 0.3 /* the share of a variance that a plan expects to be left; plain Monte Carlo leaves 0.5 */
-#define MAX_GROWTH 8       /* of a term in one round; the variance that a plan rests on is itself rough */
+#define USUAL_DOUBLING 0.3   /* the share of a variance that a plan expects to be left; plain Monte Carlo leaves 0.5 */
+#define MAX_GROWTH 8         /* of a term in one round; the variance that a plan rests on is itself rough */
 #define NEGLIGIBLE_TERM 1e-3 /* of the terms' mean variance */
 #define ESTABLISHED_HITS 9   /* a count of 9 is three standard errors from none */
 

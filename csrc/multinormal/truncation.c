@@ -4,9 +4,9 @@
 #include "../vector/normal.h"
 #include "margins.h"
 
-#define VANISHING_DENSITY 37   /* phi is near underflow there, so the limit takes nothing away */
-#define ASYMPTOTIC_LIMIT 100   /* beyond it the variance, about 1/c^2, would lose four digits to the subtraction */
-#define NARROW 0.05            /* width times the log-density's slope; below it the moments are short series */
+#define VANISHING_DENSITY 37 /* phi is near underflow there, so the limit takes nothing away */
+#define ASYMPTOTIC_LIMIT 100 /* beyond it the variance, about 1/c^2, would lose four digits to the subtraction */
+#define NARROW 0.05          /* width times the log-density's slope; below it the moments are short series */
 
 double rki_log_mass(rki_range r) {
     if (is_impossible(r)) return -INFINITY;

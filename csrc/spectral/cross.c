@@ -2,14 +2,14 @@
  *
  *     f_j(t) = 2 sqrt(dw) Re sum_l sum_c conj(H_jc(w_l)) exp(i (w_l t + phi_cl)).
  *
- * This file has the Cholesky factors and their products with the phasors. Nothing is pivoted: double indexing takes each
- * column at another frequency, so the factor must vary smoothly. */
+ * This file has the Cholesky factors and their products with the phasors. Nothing is pivoted: double indexing takes
+ * each column at another frequency, so the factor must vary smoothly. */
 #include <string.h>
 
 #include "../dispatch.h"
 
-/* Of a pivot, relative to its diagonal entry. Below NO_PIVOT it is rounding alone, and its column is 0. Between the two,
- * rounding would decide the column, so the matrix is refused and the caller adds jitter. */
+/* Of a pivot, relative to its diagonal entry. Below NO_PIVOT it is rounding alone, and its column is 0. Between the
+ * two, rounding would decide the column, so the matrix is refused and the caller adds jitter. */
 #define NO_PIVOT 1e-13
 #define MIN_PIVOT 1e-11
 
@@ -79,7 +79,8 @@ static void reduce_row(const factorization *f, size_t c) {
     rki_kernels->accumulate(c, n - c, f->by_im, f->re + c, n, row_im + c);
 }
 
-/* Divides a reduced row by the root of its pivot. False if the pivot is in doubt, or vanishes while the row does not. */
+/* Divides a reduced row by the root of its pivot. False if the pivot is in doubt, or vanishes while the row does
+ * not. */
 static bool scale_row(const factorization *f, size_t c, double jitter) {
     double *row_re = f->re + c * f->n;
     double *row_im = f->im + c * f->n;

@@ -11,11 +11,11 @@ METHODS: tuple[str, ...]
 
 def first_bad_covariance(matrices: Array, n: int, start: int) -> int: ...
 def integrate_plain(
-    some: bool, settings: tuple[int, float, float, int], upper: object, cov: object
+    is_union: bool, settings: tuple[int, float, float, int], upper: object, cov: object
 ) -> tuple[float, float, int] | None: ...
 def integrate(
     workspace: Workspace,
-    some: bool,
+    is_union: bool,
     settings: tuple[int, float, float, int],
     n: int,
     inputs: tuple[Array | None, Array, Array | None, Array],

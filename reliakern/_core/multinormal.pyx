@@ -68,7 +68,7 @@ cdef bint is_plain(value, int dimensions):
     return cnp.PyArray_TYPE(value) == cnp.NPY_DOUBLE and cnp.PyArray_ISCARRAY_RO(value)
 
 
-def integrate_plain(bint some, tuple settings, upper, cov):
+def integrate_plain(bint is_union, tuple settings, upper, cov):
     """(log_p, error, method) of one problem in clean arrays; None if it needs conversion, mending or a message."""
     if not (is_plain(upper, 1) and is_plain(cov, 2) and len(upper) == len(cov) == cnp.PyArray_DIM(cov, 1)):
         return None
@@ -78,7 +78,7 @@ def integrate_plain(bint some, tuple settings, upper, cov):
     cdef rk_mvn_result result
     cdef rk_status status
     with nogil:
-        if some:
+        if is_union:
             status = rk_mvn_union(workspace.memory, &problem, &options, &result, NULL)
         else:
             status = rk_mvn_cdf(workspace.memory, &problem, &options, &result, NULL)
@@ -88,7 +88,7 @@ def integrate_plain(bint some, tuple settings, upper, cov):
 
 
 def integrate(
-    Workspace workspace not None, bint some, tuple settings, Py_ssize_t n, tuple inputs, cnp.ndarray sources,
+    Workspace workspace not None, bint is_union, tuple settings, Py_ssize_t n, tuple inputs, cnp.ndarray sources,
     cnp.ndarray results not None, cnp.ndarray gradients, Py_ssize_t start, Py_ssize_t stop,
 ):
     """Solve the problems from `start` to `stop` of a batch.
@@ -123,7 +123,9 @@ def integrate(
                 gradient.cov = gradient.upper + n
             workspace.share = 1.0 / (stop - start)
             workspace.finished = (i - start) * workspace.share
-            status = rki_mvn(workspace.memory, &problem, &options, some, &result, &gradient if derivatives else NULL)
+            status = rki_mvn(
+                workspace.memory, &problem, &options, is_union, &result, &gradient if derivatives else NULL
+            )
             if status != RK_OK:
                 break
             out[3 * i], out[3 * i + 1], out[3 * i + 2] = result.log_p, result.error, <int>result.method

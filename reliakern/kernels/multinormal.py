@@ -1,8 +1,13 @@
-"""Multinormal probabilities of boxes and unions."""
+"""Multinormal probabilities of boxes (parallel systems) and unions (series systems).
+
+This module checks the input, shares a batch among threads and warns. The methods are in csrc/multinormal: Genz's
+separation of variables (Genz 1992) with minimax tilting (Botev 2017), expectation propagation (Cunningham, Hennig and
+Lacoste-Julien 2011), and the recursion of Hohenbichler and Rackwitz (1983).
+"""
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -12,17 +17,26 @@ from .._checks import Array, Seed
 from .._core import multinormal as core
 from .._core.workspace import NotConverged, Unsupported, Workspace
 from .._errors import ConvergenceError, warn_of_accuracy
-from .._progress import Report, progress_bar, run_batch, thread_count
+from .._numerics.parallel import run_batch, thread_count
+from .._progress import Report, progress_bar
 from .._results import Result
 from .covariance import checked_covariances
 
-DEFAULT_BUDGET = 30.0
-_CHOICES = core.METHODS[:-1]
-_MAX_OUTPUT_VALUES = 2**28
+DEFAULT_BUDGET = 30.0  # nominal seconds, as in the C library
+_CHOICES = core.METHODS[:-1]  # "exact" is found in results only
+_MAX_OUTPUT_VALUES = 2**28  # 2 GiB
+_VALUES_A_RESULT = 8  # the core's three, their copies and p, and the indices of its inputs
 # The approximations, and what tells each that it may be far out.
 _SIGNS = {"ep": "its pair corrections are large", "hr": "expectation propagation does not confirm it"}
 
-Inputs = tuple[Array | None, Array, Array | None, Array]
+
+class Inputs(NamedTuple):
+    """In the order that the core takes them."""
+
+    lower: Array | None
+    upper: Array
+    mean: Array | None
+    cov: Array
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -95,7 +109,8 @@ def mvn_cdf(
     cov : array_like, shape (..., n, n)
         Covariance, which may be singular; n is at most 2000.
     method : {"auto", "qmc", "ep", "hr"}
-        ``"auto"`` is exact where the structure allows it and ``"qmc"``, a tilted lattice rule, elsewhere.
+        ``"auto"`` is exact where the structure allows it and ``"qmc"`` elsewhere, which is Genz's separation of
+        variables on a lattice, with minimax tilting.
         ``"ep"``, expectation propagation, is quick and smooth, but poor along a process. ``"hr"``, the
         Hohenbichler-Rackwitz recursion, can be out by a factor in the far tail. Those two have no error estimate,
         and `rtol` does not bind them.
@@ -164,17 +179,17 @@ def _vectors(name: str, value: ArrayLike, n: int) -> Array:
 
 
 def _checked_inputs(
-    upper: ArrayLike, cov: ArrayLike, lower: ArrayLike | None, mean: ArrayLike | None, most: int
+    upper: ArrayLike, cov: ArrayLike, lower: ArrayLike | None, mean: ArrayLike | None, max_size: int
 ) -> tuple[Inputs, tuple[int, ...]]:
-    """(lower, upper, mean, cov) and the shape of the batch."""
+    """The inputs as arrays, and the shape of the batch."""
     cov = checks.real_array("cov", cov)
     if cov.ndim == 0:
         cov = cov.reshape(1, 1)
     if cov.ndim < 2 or cov.shape[-1] != cov.shape[-2]:
         raise ValueError(f"cov has shape {cov.shape}; its last two axes must be a square matrix")
     n = cov.shape[-1]
-    if n > most:
-        raise ValueError(f"cov is {n} by {n}, and the limit for this call is {most}; split the problem")
+    if n > max_size:
+        raise ValueError(f"cov is {n} by {n}, and the limit for this call is {max_size}; split the problem")
     upper = _vectors("upper", upper, n)
     lower = None if lower is None else _vectors("lower", lower, n)
     mean = None if mean is None else _vectors("mean", mean, n)
@@ -190,21 +205,21 @@ def _checked_inputs(
         checks.refuse_entries("lower", np.broadcast_to(lower, reversed_.shape), reversed_, "it must not exceed upper")
     if mean is not None:
         checks.refuse_entries("mean", mean, ~np.isfinite(mean), "it must be finite")
-    return (lower, upper, mean, checked_covariances("cov", cov)), batch
+    return Inputs(lower, upper, mean, checked_covariances("cov", cov)), batch
 
 
 def _sources(inputs: Inputs, batch: tuple[int, ...]) -> NDArray[np.intp]:
     """Which entry of each input each problem takes, so that broadcasting copies no matrix."""
-    sources = np.zeros((*batch, 4), dtype=np.intp)
-    for j, array in enumerate(inputs):
+    sources = np.zeros((*batch, len(inputs)), dtype=np.intp)
+    for j, (name, array) in enumerate(inputs._asdict().items()):
         if array is not None:
-            shape = array.shape[: -2 if j == 3 else -1]
+            shape = array.shape[:-2] if name == "cov" else array.shape[:-1]
             sources[..., j] = np.arange(math.prod(shape)).reshape(shape)
     return sources
 
 
 def _solve(
-    some: bool,
+    is_union: bool,
     upper: ArrayLike,
     cov: ArrayLike,
     lower: ArrayLike | None,
@@ -217,27 +232,36 @@ def _solve(
     budget: float,
     progress: bool,
 ) -> MvnResult:
-    rtol, threads = checks.tolerance(rtol), thread_count(workers)
-    code, budget = checks.choice("method", method, _CHOICES), checks.positive_number("budget", budget)
+    rtol = checks.tolerance(rtol)
+    threads = thread_count(workers)
+    code = checks.choice("method", method, _CHOICES)
+    budget = checks.positive_number("budget", budget)
     settings = (code, rtol, budget, checks.seed_from(rng))
+
+    # Clean arrays go straight to the core. What it refuses takes the long way, which mends it or says what is wrong.
     is_plain = lower is None and mean is None and not gradient and not progress
-    if is_plain and (found := core.integrate_plain(some, settings, upper, cov)):
+    if is_plain and (found := core.integrate_plain(is_union, settings, upper, cov)):
         return _result(found, None, method, rtol)
-    most = core.MAX_GRADIENT_SIZE if gradient else core.MAX_UNION_SIZE if some else core.MAX_SIZE
-    inputs, batch = _checked_inputs(upper, cov, lower, mean, most)
-    n, count = inputs[3].shape[-1], math.prod(batch)
-    if count * (8 + (n + 3) * n * bool(gradient)) > _MAX_OUTPUT_VALUES:
+
+    max_size = core.MAX_GRADIENT_SIZE if gradient else core.MAX_UNION_SIZE if is_union else core.MAX_SIZE
+    inputs, batch = _checked_inputs(upper, cov, lower, mean, max_size)
+    n = inputs.cov.shape[-1]
+    count = math.prod(batch)
+    gradient_values = (n + 3) * n if gradient else 0
+    if count * (_VALUES_A_RESULT + gradient_values) > _MAX_OUTPUT_VALUES:
         raise ValueError(f"a batch of shape {batch} needs more than 2 GiB for its results; split it")
     sources = _sources(inputs, batch) if batch else None
     results = np.empty((*batch, 3))
     gradients = np.empty((*batch, n + 2, n)) if gradient else None
 
     def work(start: int, stop: int, report: Report | None) -> None:
-        core.integrate(Workspace(report), some, settings, n, inputs, sources, results, gradients, start, stop)
+        core.integrate(
+            Workspace(report), is_union, settings, n, tuple(inputs), sources, results, gradients, start, stop
+        )
 
     try:
         if count:
-            with progress_bar("mvn_union" if some else "mvn_cdf", progress) as report:
+            with progress_bar("mvn_union" if is_union else "mvn_cdf", progress) as report:
                 run_batch(work, count, threads, report)
     except Unsupported:
         raise ValueError(f"method={method!r} cannot take a union of two-sided ranges; use 'auto'") from None
@@ -261,10 +285,12 @@ def _result(results: Array | tuple[Any, ...], gradients: Array | None, method: s
     p: Any
     if isinstance(results, tuple):
         log_p, error, code = results
-        p, worst = math.exp(log_p), error
+        p = math.exp(log_p)
+        worst = error
     else:
-        log_p, error = results[..., 0].copy(), results[..., 1].copy()
-        code, worst = results[..., 2].min(initial=len(_CHOICES)), np.fmax.reduce(error, axis=None, initial=0)
+        log_p, error, codes = (column.copy() for column in np.moveaxis(results, -1, 0))
+        code = codes.min(initial=core.METHODS.index("exact"))  # "qmc" comes before it
+        worst = np.fmax.reduce(error, axis=None, initial=0)
         with np.errstate(under="ignore"):
             p = np.exp(log_p)
     if method in _SIGNS:
