@@ -201,7 +201,8 @@ static rki_estimate propagate(rk_workspace *workspace, const rki_margins *box) {
         double variance = a.cov[i * n + i];
         cavities[i] = cavity_of(&a, i, variance);
         log_p += cavities[i].truncation.log_p - 0.5 * log1p(-a.tau[i] * variance);
-        log_p += pair_corrections(workspace, &a, cavities, i, &gross_correction) - 0.5 * pull_of(&a, i) * cavities[i].mean;
+        double corrections = pair_corrections(workspace, &a, cavities, i, &gross_correction);
+        log_p += corrections - 0.5 * pull_of(&a, i) * cavities[i].mean;
     }
     if (!isfinite(log_p)) return FAILED;
     return (rki_estimate){lesser(log_p, 0), gross_correction, RK_MVN_EP};

@@ -18,7 +18,7 @@ def integrate(
     is_union: bool,
     settings: tuple[int, float, float, int],
     n: int,
-    inputs: tuple[Array | None, Array, Array | None, Array],
+    inputs: tuple[Array | None, ...],
     sources: NDArray[np.intp] | None,
     results: Array,
     gradients: Array | None,
