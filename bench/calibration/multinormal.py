@@ -284,7 +284,7 @@ def case_of(family, seed):
 
 
 class Outcome(NamedTuple):
-    ratio: float  # to the exact answer
+    ratio: float  # to the exact answer; NaN if the method refused
     error: float | None
     has_warned: bool
     seconds: float
@@ -305,7 +305,10 @@ def solve(case, *, rtol=1e-3, seed=0, method="auto"):
         integral = rk.mvn_cdf if case.logic == "all" else rk.mvn_union
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
-            result = integral(case.upper, case.corr, lower=case.lower, rtol=rtol, rng=seed, method=method)
+            try:
+                result = integral(case.upper, case.corr, lower=case.lower, rtol=rtol, rng=seed, method=method)
+            except rk.ConvergenceError:
+                return Outcome(math.nan, None, True, time.process_time() - start)
         return Outcome(result.p / case.p, result.error, bool(caught), time.process_time() - start)
     starts = np.cumsum([0, *map(len, case.logic)], dtype=np.uintp)
     literals = np.concatenate(case.logic).astype(np.int32)
