@@ -57,8 +57,9 @@ def test_lanes_that_are_loaded_by_chance(lanes):
 
 
 def test_too_many_choices_warn():
-    with pytest.warns(rk.AccuracyWarning, match="too many choices"):
+    with pytest.warns(rk.AccuracyWarning) as caught:
         rk.form(bridge(20))
+    assert any("too many choices" in str(each.message) for each in caught)
 
 
 def test_a_choice_in_an_observed_value_warns():
