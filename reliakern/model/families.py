@@ -18,7 +18,6 @@ from .expressions import Expression, call
 from .functions import Function, differences
 
 LOG_SQRT_2PI = 0.5 * math.log(2 * math.pi)
-_MIN_TABULATED = 2  # points; a design-point search takes one at a time, and keeps all the digits
 _EAGER_REACH = 8  # standard deviations that a simulation will meet anyway, and that are tabulated at one go
 _LEADING_TERM = 1e-17  # below it, the lower tail of a gamma distribution is its leading term to rounding
 _POSITIVE, _UNIT = (0.0, math.inf), (0.0, 1.0)
@@ -271,7 +270,7 @@ class _SpecialFamily(Family, Function):
 
 
 class _WithShapes(Function):
-    """The quantile for constant shapes. It comes from a table, but for the single points of a design-point search."""
+    """The quantile for constant shapes. It comes from a table, which is good to 1e-11 in z."""
 
     def __init__(self, family: _SpecialFamily, shapes: tuple[float, ...]) -> None:
         self.family = family
@@ -290,13 +289,9 @@ class _WithShapes(Function):
         return np.vstack([x, np.outer(self.shapes, np.ones(x.shape[1]))])
 
     def values(self, x: Array) -> Array:
-        if x.shape[1] < _MIN_TABULATED:
-            return self.family.values(self._rows(x))
         return np.exp(self._table(x[0])) if self.family.has_smooth_logarithm else self._table(x[0])
 
     def slopes(self, x: Array) -> Array:
-        if x.shape[1] < _MIN_TABULATED:
-            return self.family._by_normal(self._rows(x), self.values(x))[0][None]
         return self._table(x, 1) * self.values(x) if self.family.has_smooth_logarithm else self._table(x, 1)
 
     def curvatures(self, x: Array) -> Array:
