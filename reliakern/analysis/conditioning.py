@@ -26,12 +26,15 @@ from .simulation.estimation import Integral, checked_integral
 from .simulation.estimator import RunningEstimate, Stop
 from .simulation.integrand import Integrand
 from .simulation.modes import MIN_SHARE, Mode, likeliest
+from .simulation.pilot import cut_set_design_points
 from .simulation.task import Task
 
 # Each integral that is sampled has pilot runs of its own. Events beyond these numbers stay in the model, and are
-# sampled with it; the rarest choices are taken first.
+# sampled with it. If some choices must stay, so do all but the rare ones: the scenarios would be no easier without
+# them.
 MAX_SCENARIOS = 32
 MAX_PARTS = 8
+_RARE_CHOICE = 0.01
 _MAX_RANKED_CHOICES = 256
 _SLIGHT_TERMS = 1 / 3  # of rtol: the error that all the lesser scenarios may add, in squares
 _SKIPPED_TERMS = 0.01  # of rtol: the probability of all the scenarios that are not analysed, over pf
@@ -53,6 +56,14 @@ class _Scenario(NamedTuple):
     rest: Event | bool  # what is left of the failure
 
 
+class _Term(NamedTuple):
+    """Of the sum. `elasticities` are the derivatives of ln P(s) by ln of the parts' integrals."""
+
+    rest: Event | bool
+    log_scenario: float
+    elasticities: Array
+
+
 def _expanded(scenarios: Sequence[_Scenario], event: Event) -> list[_Scenario]:
     """Shannon's expansion by one more event."""
     expanded = []
@@ -71,6 +82,7 @@ class _Conditioning:
         self.task = task
         self.whole = task.integrand.problem.program
         self.parameters = [node for node in self.whole.nodes if node.op == Op.PARAMETER]
+        self.integrals = 1  # that share the pilot runs' effort
         self._integral = integral
         self._problems: dict[int, tuple[Event, Problem]] = {}
 
@@ -82,11 +94,21 @@ class _Conditioning:
     def is_flat(self, event: Event) -> bool:
         return self.problem(event).branching(self.task.integrand.values).is_flat
 
+    def _task(self, event: Event, rtol: float, log_floor: float) -> Task:
+        integrand = Integrand(self.problem(event), self.task.integrand.values)
+        seed, effort = self.task.next_seed(), self.task.pilot_effort / self.integrals
+        return replace(self.task, integrand=integrand, seed=seed, rtol=rtol, log_floor=log_floor, pilot_effort=effort)
+
+    def guess(self, term: _Term) -> float:
+        """ln of a term, to first order. It serves for the order of the terms alone."""
+        if isinstance(term.rest, bool) or self.task.budget.is_costly:
+            return term.log_scenario
+        design_points = cut_set_design_points(self._task(term.rest, self.task.rtol, -math.inf))
+        return term.log_scenario - float(np.sum(design_points[:, :1] ** 2)) / 2
+
     def integral(self, event: Event, rtol: float, log_floor: float = -math.inf) -> Integral:
         problem = self.problem(event)
-        integrand = Integrand(problem, self.task.integrand.values)
-        task = replace(self.task, integrand=integrand, seed=self.task.next_seed(), rtol=rtol, log_floor=log_floor)
-        found = checked_integral(task, self._integral)
+        found = checked_integral(self._task(event, rtol, log_floor), self._integral)
         # It has been accounted for, and its point is in other variables.
         found.estimate.log_undefined = -math.inf
         places = [self.whole.normals.positions[key] for key in problem.program.normals.keys]
@@ -100,42 +122,71 @@ class _Conditioning:
         part = _Part(self.integral(event, rtol), event)
         return part if part.log_p <= math.log(0.5) else _Part(self.integral(~event, rtol), ~event)
 
-    def events(self) -> list[Event]:
+    def _scenarios(self, events: Sequence[Event]) -> tuple[list[Event], list[_Scenario]]:
+        """Of as many of the events as the limit allows."""
+        scenarios = [_Scenario((), self.task.integrand.problem.both)]
+        for count, event in enumerate(events):
+            expanded = _expanded(scenarios, event)
+            if sum(scenario.rest is not True for scenario in expanded) > MAX_SCENARIOS:
+                return list(events[:count]), scenarios
+            scenarios = expanded
+        return list(events), scenarios
+
+    def _rarest(self, choices: Sequence[Event]) -> list[Event]:
+        flat = [event for event in choices[:_MAX_RANKED_CHOICES] if self.is_flat(event)]
+        ranked = sorted((self.rarer_side(event, self.task.rtol).log_p, k) for k, event in enumerate(flat))
+        return [flat[k] for log_p, k in ranked if log_p < math.log(_RARE_CHOICE)]
+
+    def scenarios(self) -> tuple[list[Event], list[_Scenario]]:
         modules = independent_events(self.task.integrand.problem.both)
         choices = [module.event for module in modules if module.is_choice]
         parts = [module.event for module in modules if not module.is_choice]
-        if math.log2(MAX_SCENARIOS) < len(choices) <= _MAX_RANKED_CHOICES:
-            choices.sort(key=lambda event: self.rarer_side(event, self.task.rtol).log_p if self.is_flat(event) else 0)
-        return choices + (parts if len(parts) <= MAX_PARTS else [])
-
-    def scenarios(self) -> tuple[list[Event], list[_Scenario]]:
-        scenarios = [_Scenario((), self.task.integrand.problem.both)]
-        taken = []
-        for event in self.events():
-            expanded = _expanded(scenarios, event)
-            if sum(scenario.rest is not True for scenario in expanded) > MAX_SCENARIOS:
-                break
-            taken.append(event)
-            scenarios = expanded
-        return taken, scenarios
+        events, scenarios = self._scenarios(choices + (parts if len(parts) <= MAX_PARTS else []))
+        return (events, scenarios) if len(events) >= len(choices) else self._scenarios(self._rarest(choices))
 
 
-def _elasticities(scenario: _Scenario, events: Sequence[Event], parts: Sequence[_Part]) -> tuple[float, Array]:
-    """ln P(s), and its derivatives by ln of the parts' integrals."""
-    log_p, slopes = 0.0, np.zeros(len(parts))
+def _term(scenario: _Scenario, events: Sequence[Event], parts: Sequence[_Part]) -> _Term:
+    log_p = 0.0
+    elasticities = np.zeros(len(parts))
     for k, (state, event, part) in enumerate(zip(scenario.states, events, parts, strict=True)):
         if state == (part.event is event):
             log_p += part.log_p
-            slopes[k] = 1
+            elasticities[k] = 1
         elif state is not None:
             log_p += math.log1p(-math.exp(part.log_p))
-            slopes[k] = -math.exp(part.log_p) / -math.expm1(part.log_p)
-    return log_p, slopes
+            elasticities[k] = math.exp(part.log_p) / math.expm1(part.log_p)
+    return _Term(scenario.rest, log_p, elasticities)
 
 
-def _modes(share: float, factors: Sequence[Integral]) -> list[Mode]:
+def _most_factors(scenarios: Sequence[_Scenario], is_sampled: Sequence[bool]) -> int:
+    """That are sampled, in any one term. Their errors add up."""
+    counts = [
+        sum(state is True for state in itertools.compress(scenario.states, is_sampled)) + (scenario.rest is not True)
+        for scenario in scenarios
+    ]
+    return max([1, *counts])
+
+
+def _conditionals(conditioning: _Conditioning, terms: Sequence[_Term], rtol: float) -> tuple[list[Integral], float]:
+    """P(failure | s) for each term, the greatest first; and ln of the probability of the skipped scenarios."""
+    conditionals = []
+    log_total = log_skipped = -math.inf
+    for rest, log_scenario, _ in terms:
+        is_negligible = log_scenario <= log_total + math.log(_SKIPPED_TERMS * rtol / len(terms))
+        if isinstance(rest, bool) or is_negligible:
+            found = Integral.exact(rest is True, len(conditioning.task.integrand.values))
+            log_skipped = log_skipped if rest is True else float(np.logaddexp(log_skipped, log_scenario))
+        else:
+            log_floor = log_total - log_scenario + math.log(_SLIGHT_TERMS / math.sqrt(len(terms)))
+            found = conditioning.integral(rest, rtol, log_floor)
+        conditionals.append(found)
+        log_total = float(np.logaddexp(log_total, log_scenario + found.estimate.log_p))
+    return conditionals, log_skipped
+
+
+def _modes(at_medians: Mode, factors: Sequence[Integral]) -> list[Mode]:
     """Of a product of independent events. The variables of one that is likely anyway stay at their medians."""
-    modes = [Mode(share, np.zeros(1))]
+    modes = [at_medians]
     for factor in factors:
         if factor.modes:
             modes = likeliest([Mode(a.share * b.share, a.u + b.u) for a, b in itertools.product(modes, factor.modes)])
@@ -167,42 +218,23 @@ def conditioned_integral(task: Task, integral: Callable[[Task], Integral]) -> In
     if not events:
         return None
 
-    # The errors of the factors of one scenario add up.
-    is_sampled = [not conditioning.is_flat(event) for event in events]
-    factors = [
-        sum(bool(state) and sampled for state, sampled in zip(s.states, is_sampled, strict=True)) + (s.rest is not True)
-        for s in scenarios
-    ]
-    rtol = task.rtol / math.sqrt(max([1, *factors]))
+    conditioning.integrals = max(len(scenarios), 1)
+    rtol = task.rtol / math.sqrt(_most_factors(scenarios, [not conditioning.is_flat(event) for event in events]))
     parts = [conditioning.rarer_side(event, rtol) for event in events]
-    weighed = sorted(((*_elasticities(s, events, parts), s.rest) for s in scenarios), key=lambda each: -each[0])
+    terms = sorted((_term(scenario, events, parts) for scenario in scenarios), key=conditioning.guess, reverse=True)
+    conditionals, log_skipped = _conditionals(conditioning, terms, rtol)
 
-    log_terms: list[float] = []
-    conditionals = []
-    log_skipped = -math.inf
-    for log_scenario, _, rest in weighed:
-        log_total = float(log_sum(np.array(log_terms)))
-        is_skipped = log_scenario <= log_total + math.log(_SKIPPED_TERMS * task.rtol / len(weighed))
-        if isinstance(rest, bool) or is_skipped:
-            conditionals.append(Integral.exact(rest is True, len(task.integrand.values)))
-            log_skipped = log_skipped if rest is True else float(np.logaddexp(log_skipped, log_scenario))
-        else:
-            log_floor = log_total - log_scenario + math.log(_SLIGHT_TERMS / math.sqrt(len(weighed)))
-            conditionals.append(conditioning.integral(rest, rtol, log_floor))
-        log_terms.append(log_scenario + conditionals[-1].estimate.log_p)
-
-    log_p = float(log_sum(np.array(log_terms)))
-    is_possible = log_p > -math.inf
-    term_shares = shares(np.array(log_terms)) if is_possible else np.zeros(len(log_terms))
-    by_parts = term_shares @ np.array([slopes for _, slopes, _ in weighed]).reshape(len(weighed), len(parts))
+    log_terms = np.array([term.log_scenario for term in terms]) + [each.estimate.log_p for each in conditionals]
+    log_p = float(log_sum(log_terms))
+    term_shares = shares(log_terms) if log_p > -math.inf else np.zeros(len(terms))
+    by_parts = term_shares @ np.reshape([term.elasticities for term in terms], (len(terms), len(parts)))
+    skipped = math.exp(log_skipped - log_p) if log_p > -math.inf else 0.0
     integrals = [*(part.integral for part in parts), *conditionals]
-    skipped = math.exp(log_skipped - log_p) if is_possible else 0.0
     found = _combined(np.concatenate([by_parts, term_shares]), integrals, log_p, skipped)
 
-    origin = np.zeros(task.integrand.dimension)
     modes = []
-    for share, (_, slopes, _), conditional in zip(term_shares, weighed, conditionals, strict=True):
+    for share, term, conditional in zip(term_shares.tolist(), terms, conditionals, strict=True):
         if share >= MIN_SHARE:
-            occurring = [part.integral for part, slope in zip(parts, slopes, strict=True) if slope == 1]
-            modes += [Mode(float(mode.share), origin + mode.u) for mode in _modes(share, [*occurring, conditional])]
+            occurring = [part.integral for part in itertools.compress(parts, term.elasticities == 1)]
+            modes += _modes(Mode(share, np.zeros(task.integrand.dimension)), [*occurring, conditional])
     return found._replace(modes=likeliest(modes))

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._checks import Array
 from ..._core.random import derived_seed, normals
+from ...model.graph import COSTLY
 from .budget import Budget
 from .integrand import Evaluation, Integrand
 
@@ -33,6 +34,7 @@ class Task:
     samples: int | None
     limit: float
     log_floor: float = -math.inf
+    pilot_effort: float = 1.0  # its share of what one analysis spends on pilot runs beyond the least
 
     def __post_init__(self) -> None:
         self._streams = itertools.count(_FIRST_PILOT_STREAM)
@@ -40,6 +42,12 @@ class Task:
     @property
     def suits_lattice(self) -> bool:
         return self.integrand.dimension <= MAX_LATTICE_DIMENSIONS and not self.budget.is_costly
+
+    @property
+    def has_cheap_scores(self) -> bool:
+        integrand = self.integrand
+        is_plain = integrand.has_likelihood and integrand.manifold is None
+        return is_plain and not integrand.problem.extras[0].traits & COSTLY
 
     @property
     def calls_left(self) -> float:
@@ -62,15 +70,15 @@ class Task:
         if self.budget.report is not None:
             self.budget.report(self.budget.spent / self.budget.limit)
 
-    def evaluate(self, y: Array) -> Evaluation:
-        evaluation = self.integrand.evaluate(np.ascontiguousarray(y))
+    def evaluate(self, y: Array, *, weights_only: bool = False) -> Evaluation:
+        evaluation = self.integrand.evaluate(np.ascontiguousarray(y), weights_only=weights_only)
         self.spend(evaluation.calls)
         return evaluation
 
     def log_integrands(self, failures: Array) -> Array:
         """ln f at points that are known to fail."""
         is_weighted = self.integrand.is_weighted and failures.size
-        return self.evaluate(failures).log_weights if is_weighted else np.zeros(failures.shape[1])
+        return self.evaluate(failures, weights_only=True).log_weights if is_weighted else np.zeros(failures.shape[1])
 
     def _differences(self, u: Array) -> tuple[Evaluation, Array, Array]:
         """The evaluation at each point, and the gradients of its margin and of its log-weight."""
@@ -105,7 +113,7 @@ class Task:
         problem = self.integrand.problem
         if not self.integrand.has_likelihood:
             return u[:, :0]
-        if self.budget.is_costly:
+        if not self.has_cheap_scores:
             gradients = self._differences(u)[2]
         else:
             machine = problem.program.machine(self.integrand.values)
