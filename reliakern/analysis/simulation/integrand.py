@@ -68,7 +68,11 @@ class Integrand:
         self.dimension = problem.size - len(problem.equalities)
         self._likelihood = problem.extras[:1] if has_likelihood else ()
         self._slots = problem.program.slots([problem.both, *self._likelihood])
-        self.block = int(np.clip(2 ** int(math.log2(_BLOCK_VALUES / (problem.size + 1))), _MIN_BLOCK, _MAX_BLOCK))
+        self.block = int(
+            np.clip(
+                2.0 ** int(math.log2(_BLOCK_VALUES / ((problem.size + 1) * self.calls_each))), _MIN_BLOCK, _MAX_BLOCK
+            )
+        )
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Integrand, (self.problem, self.values, self.manifold, self.has_likelihood)
@@ -143,10 +147,16 @@ class Integrand:
         machine, slot = self.limit_state()
         return np.asarray(machine.values(slot, u)[0])
 
-    def evaluate(self, y: Array) -> Evaluation:
-        """A sample with several points on the manifold has their least margin, and the weight of those that fail."""
-        points = self._lifted(y)
+    def evaluate(self, y: Array, *, weights_only: bool = False) -> Evaluation:
+        """A sample with several points on the manifold has their least margin, and the weight of those that fail.
+
+        With `weights_only`, the limit state may be spared, and the margins are then 0.
+        """
         program, slots = self._balanced
+        if weights_only and self.manifold is None:
+            logs = program.machine(self.values).values(slots[1:], y).sum(axis=0)
+            return Evaluation(np.zeros(len(logs)), np.where(np.isnan(logs), -np.inf, logs), len(logs))
+        points = self._lifted(y)
         margins, *likelihood = program.machine(self.values).values(slots, points.u)
         margins = np.where(np.isnan(margins), np.inf, margins)
         logs = points.log_densities + sum(likelihood)

@@ -143,8 +143,8 @@ class Manifold:
         largest = -math.inf
         for number in itertools.count(2):
             new = 0
-            for start in candidates:
-                roots = self._new_roots(self._newton(problem, values, base, start), known)
+            for start, reached in zip(candidates, self._newton(problem, values, base, candidates), strict=True):
+                roots = self._new_roots(reached, known)
                 self.calls += roots.calls
                 largest = max(largest, float(roots.log_densities.max()))
                 found = int(np.sum(roots.log_densities > largest - _NEGLIGIBLE_ROOT))
@@ -159,10 +159,12 @@ class Manifold:
         total = sum(int(np.sum(roots.log_densities > -np.inf)) for roots in known)
         return new / total if len(known) >= _MAX_STARTS else 0.0
 
-    def _newton(self, problem: Problem, values: Array, base: Array, start: Array) -> _Roots:
+    def _newton(self, problem: Problem, values: Array, base: Array, starts: list[Array]) -> list[_Roots]:
+        """From every start for every sample, all in one block."""
         machine, slots = problem.program.machine(values), problem.program.slots(problem.equalities)
+        t = np.repeat(np.array(starts).T, base.shape[1], axis=1)
+        base = np.tile(base, len(starts))
         count, calls = base.shape[1], 0
-        t = np.tile(start[:, None], count)
         log_densities = np.full(count, -np.inf)
         last_steps = np.zeros_like(t)
         last_sizes = np.full(count, np.inf)
@@ -188,7 +190,8 @@ class Manifold:
             going = going[~done & is_moving]
             if not len(going):
                 break
-        return _Roots(t, log_densities, calls)
+        parts = zip(np.split(t, len(starts), axis=1), np.split(log_densities, len(starts)), strict=True)
+        return [_Roots(own_t, own_logs, math.ceil(calls / len(starts))) for own_t, own_logs in parts]
 
     def _new_roots(self, roots: _Roots, known: list[_Roots]) -> _Roots:
         """A root that is known already gets no density."""
@@ -200,8 +203,8 @@ class Manifold:
     def lift(self, problem: Problem, values: Array, y: Array) -> SurfacePoints:
         base = self.free @ y
         found: list[_Roots] = []
-        for start in self.starts:
-            found.append(self._new_roots(self._newton(problem, values, base, start), found))
+        for reached in self._newton(problem, values, base, self.starts):
+            found.append(self._new_roots(reached, found))
         t = np.array([roots.t for roots in found])
         log_densities = np.array([roots.log_densities for roots in found])
         starts, columns = np.nonzero(log_densities > -np.inf)
