@@ -11,7 +11,6 @@
 
 #include "simulation.h"
 
-#define FIRST_STEP 0.4
 /* These balance at an acceptance of 0.35, and 20 refusals in a row shorten a step 50 times. */
 #define GROWTH 1.45
 #define SHRINKAGE 0.82
@@ -52,9 +51,9 @@ static void propose(const chain_block *block, int kind) {
     }
 }
 
-static void accept_failures(const chain_block *block, int kind, const double *trial_margins, double *margins) {
+static void accept(const chain_block *block, int kind, double level, const double *trial_margins, double *margins) {
     for (size_t i = 0; i < block->count; i++) {
-        bool fails = trial_margins[i] <= 0;
+        bool fails = trial_margins[i] <= level;
         block->steps[kind][i] = lesser(1, block->steps[kind][i] * (fails ? GROWTH : SHRINKAGE));
         if (!fails) continue;
         margins[i] = trial_margins[i];
@@ -73,19 +72,19 @@ static void run(rk_workspace *workspace, const rki_outputs *output, const rki_ch
     block.trials = NEW(workspace, double, n * width);
     block.memories = NEW(workspace, double, width);
     block.heights = NEW(workspace, double, width);
-    for (int kind = 0; kind < MOVE_KINDS; kind++) block.steps[kind] = NEW(workspace, double, width);
 
     for (size_t first = 0; first < chains->count; first += width) {
         size_t count = block.count = chains->count - first < width ? chains->count - first : width;
         copy_columns(n, count, chains->points + first, chains->count, block.points, count);
         copy_columns(n, count, chains->normals + first, chains->count, block.normals, count);
-        for (size_t i = 0; i < count; i++) block.steps[FREE_MOVE][i] = block.steps[TANGENT_MOVE][i] = FIRST_STEP;
+        for (size_t kind = 0; kind < MOVE_KINDS; kind++)
+            block.steps[kind] = chains->step_sizes + kind * chains->count + first;
         for (size_t step = 0; step < steps; step++) {
             int kind = (int)(step % MOVE_KINDS);
             rki_normals(random_bits(seed, step), first, count, n, block.trials);
             propose(&block, kind);
             const double *trial_margins = rki_margins_at(workspace, &limit_state, count, block.trials);
-            accept_failures(&block, kind, trial_margins, chains->margins + first);
+            accept(&block, kind, chains->level, trial_margins, chains->margins + first);
         }
         copy_columns(n, count, block.points, count, chains->points + first, chains->count);
     }

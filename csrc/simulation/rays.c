@@ -6,7 +6,7 @@
 #include "simulation.h"
 
 #define BISECTIONS 5      /* to 1/32 of a step, which is near enough the surface to take its normal */
-#define GOLDEN_SECTIONS 8 /* narrow two steps to 1/20 of one */
+#define GOLDEN_SECTIONS 10 /* narrow two steps to 1/50 of one */
 #define GOLDEN_SHARE 0.3819660112501051
 
 typedef enum { FLYING, IN_A_DIP, BISECTING, LANDED } ray_phase;
@@ -20,7 +20,7 @@ typedef struct {
     int tries_left;           /* of the bisection or the golden sections */
     sample before, last;      /* the last two steps, both safe */
     double low, high;         /* the times that bracket a dip, or the surface */
-    sample lowest;            /* in the dip */
+    sample lowest, deepest;   /* in this dip, and in all so far */
     double next_time, end_time;
     bool has_hit;
 } ray;
@@ -36,6 +36,7 @@ static void bisect(ray *r) {
 }
 
 static void search_dip(ray *r, double time_step) {
+    if (r->phase == IN_A_DIP && r->lowest.margin < r->deepest.margin) r->deepest = r->lowest;
     if (r->tries_left-- == 0) {
         fly_on(r, time_step);
         return;
@@ -91,7 +92,7 @@ static double coordinate(const rki_rays *rays, size_t entry, double time, double
 }
 
 static void land(const rki_rays *rays, size_t n, size_t i, const ray *r) {
-    double time = r->has_hit ? r->low : r->last.time, sense;
+    double time = r->has_hit ? r->low : r->deepest.margin < INFINITY ? r->deepest.time : r->last.time, sense;
     for (size_t j = 0; j < n; j++) {
         size_t entry = j * rays->count + i;
         rays->hits[entry] = r->has_hit ? coordinate(rays, entry, r->high, &sense) : NAN;
@@ -110,7 +111,8 @@ static void fly(rk_workspace *workspace, const rki_outputs *output, const rki_ra
     for (;;) {
         for (; count < width && launched < rays->count; count++, launched++) {
             sample start = {0, NAN};
-            states[count] = (ray){.before = start, .last = start, .end_time = rays->times[launched]};
+            states[count] = (ray){.before = start, .last = start, .deepest = {0, INFINITY}};
+            states[count].end_time = rays->times[launched];
             states[count].next_time = rays->time_step;
             columns[count] = launched;
         }

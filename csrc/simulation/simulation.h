@@ -18,10 +18,12 @@ rki_limit_state rki_prepare_limit_state(rk_workspace *workspace, const rki_outpu
 /* The margins at the `count` columns of u. They last until the next call. */
 const double *rki_margins_at(rk_workspace *workspace, rki_limit_state *limit_state, size_t count, const double *u);
 
-/* Markov chains in the failure set. */
+/* Markov chains in the set where the margin is at most `level`. */
 typedef struct {
     size_t count;
+    double level;
     double *points;
+    double *step_sizes;    /* a row for free moves and one for tangent ones, which the chains tune */
     double *margins;       /* of the last point that each chain accepted; untouched if it accepted none */
     const double *normals; /* for each chain, a unit normal of the limit state nearby, or zeros */
 } rki_chains;
@@ -39,7 +41,8 @@ typedef struct {
     double reach, time_step;
 } rki_rays;
 
-/* Flies each ray to the last safe point before a failure, and adds the evaluations to `calls`. */
+/* Flies each ray to the last safe point before a failure, and adds the evaluations to `calls`. One that meets no failure
+ * is left at the bottom of the deepest dip of the margin that it passed, or else at its end. */
 rk_status rki_fly_rays(rk_workspace *workspace, const rki_outputs *output, const rki_rays *rays, size_t *calls);
 
 /* Row r has the entries starts[r] to starts[r + 1] - 1, in order of their columns. */

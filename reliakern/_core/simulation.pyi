@@ -5,7 +5,14 @@ from .._checks import Array
 from .tape import Machine
 
 def pcn_chains(
-    machine: Machine, slot: NDArray[np.int32], points: Array, normals: Array, steps: int, seed: int
+    machine: Machine,
+    slot: NDArray[np.int32],
+    level: float,
+    points: Array,
+    step_sizes: Array,
+    normals: Array,
+    steps: int,
+    seed: int,
 ) -> Array: ...
 def fly_rays(
     machine: Machine,

@@ -15,7 +15,9 @@ cnp.import_array()
 cdef extern from "simulation/simulation.h" nogil:
     ctypedef struct rki_chains:
         size_t count
+        double level
         double *points
+        double *step_sizes
         double *margins
         const double *normals
     ctypedef struct rki_rays:
@@ -49,12 +51,15 @@ cdef extern from "simulation/simulation.h" nogil:
     rk_status rki_mixture_log_ratio(rk_workspace *, const rki_mixture *, size_t, const double *, double *, double *)
 
 
-def pcn_chains(Machine machine not None, slot, points, normals, size_t steps, uint64_t seed):
-    """Moves the points in place. Returns their margins, which are NaN for the chains that accepted no move."""
+def pcn_chains(Machine machine not None, slot, double level, points, step_sizes, normals, size_t steps, uint64_t seed):
+    """Moves the points and tunes the step sizes in place. Returns the margins; NaN for a chain that did not move."""
     cdef rki_outputs output = machine.select(slot)
     cdef size_t count = points.shape[1], size = machine.tape.variables * count
     margins = np.full(count, np.nan)
-    cdef rki_chains chains = rki_chains(count, doubles(points, size), doubles(margins, count), doubles(normals, size))
+    cdef rki_chains chains = rki_chains(
+        count, level, doubles(points, size), doubles(step_sizes, 2 * count), doubles(margins, count),
+        doubles(normals, size),
+    )
     cdef rk_status status
     with nogil:
         status = rki_pcn_chains(machine.workspace.memory, &output, &chains, steps, seed)

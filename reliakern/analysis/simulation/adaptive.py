@@ -34,12 +34,9 @@ def adaptive_estimate(task: Task, known: Array | None = None) -> AdaptiveEstimat
     mixture = IncrementalMixture(task)
     for restarts_left in range(_MAX_RESTARTS, -1, -1):
         proposal, unseen = mixture.grow(known)
-        pilots = mixture.pilots
         if not len(proposal):
-            stop = Stop.NO_FAILURE if pilots.has_searched_everywhere else Stop.BUDGET
-            nothing = RunningEstimate(METHOD, stop=stop)
-            nothing.log_undefined, nothing.undefined_at = pilots.log_undefined, pilots.undefined_at
-            return AdaptiveEstimate(nothing, None, proposal)
+            stop = Stop.NO_FAILURE if mixture.pilots.has_searched_everywhere else Stop.BUDGET
+            return AdaptiveEstimate(RunningEstimate(METHOD, stop=stop), None, proposal)
 
         rtol = task.tolerance(proposal.log_p)
         sampler = ImportanceSampler(task.integrand, proposal.mixture(False), task.next_seed(), quasi=task.suits_lattice)
@@ -61,7 +58,5 @@ def adaptive_estimate(task: Task, known: Array | None = None) -> AdaptiveEstimat
         proposal.adapt()
     # A region of the greatest weight that counts as covered may have been missed, if the samples were too few.
     shortfall = max(proposal.min_samples / estimate.samples - 1, 0.0) * rtol
-    if pilots.log_undefined > estimate.log_undefined:
-        estimate.log_undefined, estimate.undefined_at = pilots.log_undefined, pilots.undefined_at
     estimate.error += unseen + proposal.unsampled_share + shortfall
     return AdaptiveEstimate(estimate, sampler, proposal)

@@ -12,9 +12,10 @@ from dataclasses import replace
 import numpy as np
 
 from ..._checks import Array
+from ..._numerics.logspace import log_sum
 from ..conditioning import conditioned_integral
+from ..integral import log_hazard
 from ..multinormal import integral_of_planes, modes_of_planes
-from ..planes import log_hazard
 from ..problem import Problem
 from .adaptive import adaptive_estimate
 from .estimation import Integral
@@ -68,6 +69,14 @@ class Automatic:
         estimate = converge(sampler, "monte_carlo", task.budget, rtol=rtol, limit=task.limit)
         return Integral(estimate, self._slopes(task, sampler, estimate))
 
+    def _at_the_roots(self, task: Task) -> Integral:
+        """Where the observed values leave no variable free, the integral is a sum over the points that meet them."""
+        sampler = ImportanceSampler(task.integrand, None, task.seed, quasi=False)
+        terms = sampler.draw(0, 0, 1)
+        task.spend(terms.calls)
+        estimate = RunningEstimate("exact", float(log_sum(terms.logs)), 0.0, 1, terms.log_undefined, terms.undefined_at)
+        return Integral(estimate, self._slopes(task, sampler, estimate))
+
     def _rare(self, task: Task, known: Array | None = None) -> Integral:
         estimate, sampler, proposal = adaptive_estimate(task, known)
         has_modes = estimate.log_p > -math.inf and proposal.sample is not None
@@ -87,18 +96,22 @@ class Automatic:
         return Integral(estimate, None if safe.log_slopes is None else -odds * safe.log_slopes)
 
     def _sampled(self, task: Task) -> Integral:
-        failures, share = trial_run(task)
-        if share < COMMON:
-            return self._rare(task, thinned(failures, _KNOWN_FAILURES))
-        found = None
-        if share > _NEARLY_SURE and task.integrand.problem.given is None:
-            found = self._from_complement(task)
-        found = found or self._plain(task, task.tolerance(math.log(share)))
-        return found._replace(modes=modes_of_samples(task, failures))
+        trial = trial_run(task)
+        if trial.share < COMMON:
+            found = self._rare(task, thinned(trial.failures, _KNOWN_FAILURES))
+            # The proposal keeps to the failure set, and may not reach where the model is NaN.
+            if trial.log_undefined > found.estimate.log_undefined:
+                found.estimate.log_undefined = trial.log_undefined
+                found.estimate.undefined_at = trial.undefined_at
+            return found
+        is_nearly_sure = trial.share > _NEARLY_SURE and task.integrand.problem.given is None
+        from_complement = self._from_complement(task) if is_nearly_sure else None
+        found = from_complement or self._plain(task, task.tolerance(math.log(trial.share)))
+        return found._replace(modes=modes_of_samples(task, trial.failures))
 
     def __call__(self, task: Task) -> Integral:
         if not task.integrand.dimension:
-            return self._plain(task, task.rtol)
+            return self._at_the_roots(task)
         if task.integrand.is_weighted:
             return self._rare(task)
         return self._of_planes(task) or conditioned_integral(task, self) or self._sampled(task)

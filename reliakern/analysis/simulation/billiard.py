@@ -6,6 +6,7 @@ reach a far plane inside a near shell. csrc/simulation/rays.c has the flights.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,10 +16,13 @@ from .task import Task
 
 _FLIGHTS = 6  # enough for a coordinate to wander from 0 to the wall inside a shell of some hundred variables
 _CROSSINGS = 1.5  # the time of flight, over that which a coordinate needs from the origin to the wall
-# A coordinate moves by about this many standard deviations in a step.
-_TIME_STEP = 0.5
-_BLACK_BOX_TIME_STEP = 1.0
+_TIME_STEP = 0.5  # a coordinate moves by about this many standard deviations in a step
 _CALLS_FOR_A_FLIGHT = 8  # of a black box that is differenced, up to which its normal is worth finding
+
+
+class Walk(NamedTuple):
+    hits: Array
+    near_misses: Array  # for each ray whose last flight met no failure, where it came lowest
 
 
 def _reflected(task: Task, velocities: Array, hits: Array) -> Array:
@@ -31,26 +35,27 @@ def _reflected(task: Task, velocities: Array, hits: Array) -> Array:
     return np.where(inward > 0, velocities - 2 * inward * normals, fresh)
 
 
-def billiard_hits(task: Task, rays: int, reach: float) -> Array:
-    """The failure points that the rays meet within the box |u_j| <= reach."""
+def billiard_walk(task: Task, rays: int, reach: float) -> Walk:
+    """Within the box |u_j| <= reach."""
     points = task.standard_normals(rays).clip(-reach, reach)
     fails = task.evaluate(points).margins <= 0
     found = [points[:, fails]]
+    near_misses = [points[:, :0]]
     points = points[:, ~fails]
     velocities = task.standard_normals(points.shape[1])
     velocities *= math.sqrt(len(points)) / np.linalg.norm(velocities, axis=0)
     times = np.full(points.shape[1], _CROSSINGS * reach)
-    time_step = _BLACK_BOX_TIME_STEP if task.budget.is_costly else _TIME_STEP
     machine, slot = task.integrand.limit_state()
     for flight in range(_FLIGHTS):
         if not len(times):
             break
         points, velocities = np.ascontiguousarray(points), np.ascontiguousarray(velocities)
-        hits, calls = fly_rays(machine, slot, points, velocities, times, reach, time_step)
+        hits, calls = fly_rays(machine, slot, points, velocities, times, reach, _TIME_STEP)
         task.spend(calls)
         found.append(hits[:, ~np.isnan(hits[0])])
-        goes_on = (times > time_step) & (flight + 1 < _FLIGHTS)
+        near_misses.append(points[:, np.isnan(hits[0])])
+        goes_on = (times > _TIME_STEP) & (flight + 1 < _FLIGHTS)
         points, times = points[:, goes_on], times[goes_on]
         if len(times):
             velocities = _reflected(task, velocities[:, goes_on], hits[:, goes_on])
-    return np.hstack(found)
+    return Walk(np.hstack(found), np.hstack(near_misses))

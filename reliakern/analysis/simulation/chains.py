@@ -17,8 +17,8 @@ from .integrand import Evaluation
 from .mixture import Gaussian
 from .task import Task
 
+FIRST_STEP = 0.4  # suits a plane at a distance of 4
 RELAXATION_STEPS = 32  # most chains have forgotten their start by then; those in a shell need two such runs
-_BLACK_BOX_STEPS = 16
 INDEPENDENCE = 0.5  # what a chain's last point is worth, where all the chains had one start
 
 _ACCEPTANCE = 0.3  # near the optimum of a random walk in a few dimensions
@@ -34,12 +34,13 @@ class FailureChains:
 
     def __init__(self, task: Task) -> None:
         self.task = task
-        self.steps = _BLACK_BOX_STEPS if task.budget.is_costly else RELAXATION_STEPS
+        self.steps = RELAXATION_STEPS
 
-    def _run(self, u: Array, normals: Array) -> tuple[Array, Array]:
+    def _run(self, u: Array, normals: Array, step_sizes: Array) -> tuple[Array, Array]:
         moved = np.array(u, order="C")
         machine, slot = self.task.integrand.limit_state()
-        margins = pcn_chains(machine, slot, moved, np.ascontiguousarray(normals), self.steps, self.task.next_seed())
+        normals = np.ascontiguousarray(normals)
+        margins = pcn_chains(machine, slot, 0.0, moved, step_sizes, normals, self.steps, self.task.next_seed())
         self.task.spend(self.steps * u.shape[1])
         return moved, margins
 
@@ -52,7 +53,7 @@ class FailureChains:
         """The points after a run. One that lies just outside the set, and does not enter it, is dropped."""
         if not u.size:
             return u
-        moved, margins = self._run(u, self._normals(u))
+        moved, margins = self._run(u, self._normals(u), np.full((2, u.shape[1]), FIRST_STEP))
         if (is_stuck := np.isnan(margins)).any():
             margins[is_stuck] = self.task.evaluate(moved[:, is_stuck]).margins
         return moved[:, margins <= 0]
@@ -60,8 +61,9 @@ class FailureChains:
     def cloud(self, starts: Array, count: int) -> Array:
         """`count` points from chains that begin at a few failure points."""
         owners = np.arange(count) % starts.shape[1]
-        first, _ = self._run(starts[:, owners], self.task.normals(starts)[:, owners])
-        return self._run(first, self._normals(first))[0]
+        step_sizes = np.full((2, count), FIRST_STEP)
+        first, _ = self._run(starts[:, owners], self._normals(starts)[:, owners], step_sizes)
+        return self._run(first, self._normals(first), step_sizes)[0]
 
 
 class _Move(Enum):
@@ -76,7 +78,7 @@ class Population:
     def __init__(self, task: Task, points: Array, level: float = 0.0, exponent: float = 1.0) -> None:
         self.task = task
         self.points = points
-        self.margins, self.log_weights, _ = task.evaluate(points)
+        self.margins, self.log_weights, _ = task.evaluate(points, weights_only=level == math.inf)
         self.level = level
         self.exponent = exponent
         self.reference = Gaussian.at(np.zeros(len(points)))
@@ -94,9 +96,9 @@ class Population:
         if needs_gradients(len(self.points), sample.size) and task.integrand.manifold is None:
             some = self.points[:, :: math.ceil(sample.size / _SCORE_POINTS)]
             scores = task.scores(some)
-            gradients = np.hstack([task.normals(some), scores])
+            gradients = scores if self.level == math.inf else np.hstack([task.normals(some), scores])
             self._informed = principal_directions(scores)[0]
-        elif self._informed is None and task.integrand.manifold is None and not task.budget.is_costly:
+        elif self._informed is None and task.has_cheap_scores:
             self._informed = principal_directions(task.scores(self.points[:, :_SCORE_POINTS]))[0]
         self.reference = fit_moments(sample, gradients)
 
@@ -133,7 +135,7 @@ class Population:
         for number in range(steps):
             move = moves[number % len(moves)]
             trial, log_ratio = self._proposal(move)
-            acceptance = self._accept(trial, self.task.evaluate(trial), log_ratio)
+            acceptance = self._accept(trial, self.task.evaluate(trial, weights_only=self.level == math.inf), log_ratio)
             step = self._steps[move] * math.exp(_ADAPTATION * min(acceptance - _ACCEPTANCE, _ACCEPTANCE))
             self._steps[move] = step if move is _Move.RANDOM_WALK else min(step, 1.0)
 

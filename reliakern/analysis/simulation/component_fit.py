@@ -17,10 +17,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._checks import Array
-from ..._numerics.logspace import log_sum
+from ..._numerics.logspace import log_sum, shares
 from .chains import INDEPENDENCE, Chains
 from .cross_entropy import WeightedPoints, fit_moments, needs_gradients, principal_directions, resampled
-from .mixture import Gaussian
+from .mixture import SECONDS_FOR_A_PRODUCT, Gaussian
 from .task import Task
 from .tilting import QuadraticModel, dense_model, diagonal_model, tilted
 
@@ -37,7 +37,8 @@ MAX_DENSE_DIMENSIONS = 1000  # a dense component takes 3 n^2 multiplications for
 _TOLERATED_VARIANCE = 1.5
 _HELD_OUT = 4  # one point in so many
 _TRIAL_SAMPLES = 192  # give the lower bound to about 0.3
-_BLACK_BOX_TRIAL_SAMPLES = 64
+_SETTLED_SIZE = 0.04  # of the trial, in effective samples; a plane at a distance of 8 gives 0.1
+_SETTLED_GAIN = 0.7  # in the lower bound, which is within the noise of two trials
 _MAX_LOG_WEIGHT = math.log(50)  # of a fit's own points, at their median and over its mass: half the cover limit
 
 
@@ -100,6 +101,10 @@ class ComponentFit:
             normals = np.hstack([normals, self.task.normals(more)])
         return [diagonal, dense_model(u, normals)]
 
+    def _log_cost(self, component: Gaussian) -> float:
+        """Of a sample. A fit that takes twice as long must halve the variance to be worth it."""
+        return math.log(self.task.integrand.seconds + SECONDS_FOR_A_PRODUCT * component.axes.size)
+
     def to_samples(self, sample: WeightedPoints, present: Gaussian) -> Gaussian:
         """The `present` component is kept if no fit is better."""
         held_out, rest = _split(sample)
@@ -108,7 +113,8 @@ class ComponentFit:
         for model in self._models(rest, u, gradients):
             assert gradients is not None
             fits.append(partial(_on_a_tilt, model, gradients.mean(axis=1, keepdims=True)))
-        scores = [float(fit(rest).log_ratio(held_out.points) @ held_out.weights) for fit in fits]
+        fitted = [fit(rest) for fit in fits]
+        scores = [float(each.log_ratio(held_out.points) @ held_out.weights) - self._log_cost(each) for each in fitted]
         return fits[int(np.argmax(scores))](sample)
 
     def _tried(self, component: Gaussian, z: Array) -> TriedComponent:
@@ -120,22 +126,40 @@ class ComponentFit:
         lower_bound = math.log(fails.mean()) + float(logs.mean()) if fails.any() else -math.inf
         return TriedComponent(component, float(log_sum(log_terms)), lower_bound, y[:, fails], log_terms)
 
-    def to_cloud(self, cloud: Array) -> TriedComponent:
-        """Of points from chains. A fit that does not cover them has strayed to another mode, and is not taken."""
+    def _best_trial(self, cloud: Array) -> TriedComponent:
+        """A fit that does not cover the cloud has strayed to another mode, and is not taken."""
         sample = WeightedPoints.of(cloud, independence=INDEPENDENCE)
         u, gradients = self._gradients(sample)
         fits = [fit_moments(sample, gradients)]
         if gradients is not None:
             fits.append(fit_moments(sample, gradients, within_subspace=True))
             fits += [tilted(model, sample) for model in self._models(sample, u, gradients)]
-        z = self.task.standard_normals(_BLACK_BOX_TRIAL_SAMPLES if self.task.budget.is_costly else _TRIAL_SAMPLES)
+        z = self.task.standard_normals(_TRIAL_SAMPLES)
         log_integrands = self.task.log_integrands(cloud)
         trials = [self._tried(fit, z) for fit in fits]
         log_weights = [float(np.median(log_integrands - fit.log_ratio(cloud))) for fit in fits]
         pairs = zip(trials, log_weights, strict=True)
         covering = [trial for trial, log_weight in pairs if log_weight <= trial.log_mass + _MAX_LOG_WEIGHT]
         if covering:
-            return max(covering, key=lambda trial: trial.lower_bound)
+            return max(covering, key=lambda trial: trial.lower_bound - self._log_cost(trial.component))
         best = int(np.argmin(log_weights))
         log_terms = np.full(cloud.shape[1], log_weights[best] - math.log(cloud.shape[1]))
         return trials[best]._replace(log_mass=log_weights[best], failures=cloud, log_terms=log_terms)
+
+    def to_cloud(self, cloud: Array) -> TriedComponent:
+        """Of points from chains.
+
+        Chains that have hardly left their start give a fit to a sliver of the mode, and a mass that is far too low. So
+        while its weights are uneven, new chains start from its heaviest samples, for as long as the fit gains by that.
+        """
+        tried = self._best_trial(cloud)
+        while self.task.calls_left > 0:
+            weights = shares(tried.log_terms)
+            is_tried = tried.failures is not cloud
+            if is_tried and 1 / float(weights @ weights) >= _SETTLED_SIZE * _TRIAL_SAMPLES:
+                break
+            cloud = self.chains.cloud(tried.failures[:, resampled(weights, cloud.shape[1])], cloud.shape[1])
+            before, tried = tried, self._best_trial(cloud)
+            if not tried.lower_bound > before.lower_bound + _SETTLED_GAIN:
+                return max(before, tried, key=lambda trial: trial.lower_bound)
+        return tried

@@ -49,7 +49,7 @@ class _ImportanceSampling(NamedMethod):
     def _at_design_points(self, task: Task) -> Sampler | None:
         integrand = task.integrand
         fails_at_origin = len(integrand.hits(np.zeros((integrand.dimension, 1))).logs) > 0
-        is_common = fails_at_origin and not integrand.is_weighted and trial_run(task)[1] >= COMMON
+        is_common = fails_at_origin and not integrand.is_weighted and trial_run(task).share >= COMMON
         if is_common or not integrand.dimension:
             return ImportanceSampler(integrand, None, task.seed, quasi=task.suits_lattice)
         if self.adaptive or integrand.has_likelihood or fails_at_origin:

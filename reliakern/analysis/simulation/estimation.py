@@ -23,7 +23,7 @@ from ..._results import Named, Result
 from ...model.evaluation import Session
 from ...model.events import Event
 from ..evidence import Reading, Reduction, for_a_fitted_proposal, readings_with_noise
-from ..planes import log_hazard
+from ..integral import log_hazard
 from ..problem import Problem, compiled
 from .budget import Budget, default_limit
 from .estimator import STANDARD_ERRORS, RunningEstimate, Sampler, converge

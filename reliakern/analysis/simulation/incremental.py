@@ -27,22 +27,20 @@ from .cross_entropy import MAX_FULL_DIMENSIONS, POINTS_FOR_A_DIRECTION
 from .mixture import Gaussian
 from .pilot import PilotPoints, Pilots, cut_set_design_points, distinct_design_points, thinned
 from .population import Proposal, distance_of
+from .tangent_planes import are_flat, plane_near
 from .task import Task
 
 MIN_ROUNDS = 2  # one to find, and one to test
 UNSEEN_SHARE = 0.25  # of rtol, below which a round ends the search
 PILOT_SHARE = 0.6  # of the budget, which leaves the estimate enough to show its error
 
-# A tangent plane stands for its mode if points drawn along it fail just beyond it, and are safe just before it.
-_PLANE_PROBES = 12  # on each side
-_PLANE_TOLERANCE = 0.4  # in standard deviations; an error of this size changes the probability by e^(0.4 beta)
-_PLANE_AGREEMENT = 0.8
-_MAX_REFUSED_PLANES = 3  # beyond those that held; the points that are left get fits
+_MAX_REFUSED_PLANES = 6  # beyond those that held; the points that are left get fits
 
 _CLOUD_POINTS = 64  # give the mean in a few directions to 1/8 of a standard deviation
-_BLACK_BOX_CLOUD_POINTS = 24
+_BLACK_BOX_CLOUD_POINTS = 40
 _MIN_POOLED_POINTS = 8
-_FITS_BETWEEN_WEIGHINGS = 4
+_POOLING_GAIN = 1.0  # in the lower bound; for a few separate modes, a fit to each is the more efficient
+_FITS_BETWEEN_WEIGHINGS = 4  # so that rough fits do not pile up on one mode
 _PASSING_SHARE = 0.1  # if less of a point's cloud is uncovered, the point was just an outlier of a known mode
 
 
@@ -87,33 +85,31 @@ class IncrementalMixture:
         self.limit = task.budget.spent + PILOT_SHARE * task.calls_left
         self.pilots = Pilots(task, self.limit)
         self.chains = self.pilots.chains
-        self.proposal = Proposal(task, self.chains, self.limit)
+        self.proposal = Proposal(task, self.chains, self.limit, MIN_ROUNDS * self.pilots.calls_for_a_round)
+        self._seeds = 0  # the components that the graph gave
         self._is_complete = True  # the budget has not left a point uncovered
-        # A point for each component. They are tested again in every round, so that no later fit can lose a mode.
+        # A point for each fit. They move on and are tested in every round, so that no fit can lose a mode.
         self._anchors = [np.empty((task.integrand.dimension, 0))]
 
-    def _seed(self, design_points: Array) -> None:
-        """A unit normal at each design point, with the first-order probability as its mass."""
+    def _seed(self) -> Array:
+        """A unit normal at each design point, with its first-order probability. Returns those that are not flat."""
+        task = self.task
+        if task.budget.is_costly and task.integrand.problem.branching(task.integrand.values).is_lone:
+            # The search would add nothing to the other pilot runs, and may take thousands of calls on a rough model.
+            return np.empty((task.integrand.dimension, 0))
+        design_points = cut_set_design_points(task)
+        if task.integrand.is_weighted or not design_points.size:
+            return design_points
         for u in distinct_design_points(design_points[:, design_points.any(axis=0)]).T:
             self.proposal.add(Gaussian.at(u.copy()), float(norm_logcdf(-np.linalg.norm(u))))
-        if len(self.proposal):
+        self._seeds = len(self.proposal)
+        if self._seeds:
             self.proposal.weigh()
+        return design_points[:, ~are_flat(task, design_points)]
 
     @property
     def _has_budget(self) -> bool:
         return self.task.budget.spent < self.limit or not len(self.proposal)
-
-    def _is_plane(self, normal: Array, beta: float) -> bool:
-        heights = beta + _PLANE_TOLERANCE * np.repeat([1.0, -1.0], _PLANE_PROBES)
-        probes = self.task.standard_normals(len(heights))
-        probes += np.outer(normal, heights - normal @ probes)
-        agrees = (self.task.evaluate(probes).margins <= 0) == (heights > beta)
-        return min(agrees[:_PLANE_PROBES].mean(), agrees[_PLANE_PROBES:].mean()) >= _PLANE_AGREEMENT
-
-    def _add(self, component: Gaussian, log_mass: float, anchor: Array, uncovered: _Uncovered) -> None:
-        self.proposal.add(component, log_mass)
-        self._anchors.append(anchor)
-        uncovered.cover_by(component, log_mass)
 
     def _cover_by_planes(self, uncovered: _Uncovered) -> list[float]:
         """A unit normal at the nearest point of each tangent plane that holds. Returns ln of their masses."""
@@ -124,11 +120,12 @@ class IncrementalMixture:
             if not len(untried):
                 break
             column, point = uncovered.columns[untried[0]], uncovered.points[:, untried[:1]]
-            (distance,), normals = self.task.linearized(point)
-            beta = float(normals[:, 0] @ point[:, 0] + distance)
-            if beta > 0 and self._is_plane(normals[:, 0], beta):
-                added.append(float(norm_logcdf(-beta)))
-                self._add(Gaussian.at(beta * normals[:, 0]), added[-1], point, uncovered)
+            plane = plane_near(self.task, point)
+            # A plane whose own design point is covered belongs to a known mode, of which the point is an outlier.
+            if plane is not None and len(_Uncovered(self.proposal, plane.design_point[:, None])):
+                added.append(float(norm_logcdf(-plane.beta)))
+                self.proposal.add(Gaussian.at(plane.design_point), added[-1])
+                uncovered.cover_by(self.proposal.components[-1], added[-1])
             if column in uncovered.columns:
                 refused.append(column)
         return added
@@ -150,65 +147,69 @@ class IncrementalMixture:
             log_p = max(self.proposal.log_p, self.pilots.log_p)
             fit = ComponentFit(self.task, self.chains, distance_of(self.task, log_p))
             cloud = self._cloud(uncovered.points[:, :1])
-            open_share = len(_Uncovered(self.proposal, cloud)) / cloud.shape[1]
-            if open_share < _PASSING_SHARE:
+            if len(_Uncovered(self.proposal, cloud)) < _PASSING_SHARE * cloud.shape[1]:
+                # Then others may be outliers too, and moving them all on costs less than a cloud for each.
                 uncovered.keep(np.arange(1, len(uncovered)))
-                continue
+                break
             tried = fit.to_cloud(cloud)
             is_pooled = False
             if tries_all:
                 pooled_cloud = self._cloud(uncovered.points)
                 pooled = fit.to_cloud(pooled_cloud)
-                if is_pooled := pooled.lower_bound > tried.lower_bound:
+                if is_pooled := pooled.lower_bound > tried.lower_bound + _POOLING_GAIN:
                     tried, cloud = pooled, pooled_cloud
                 tries_all = False
             uncovered.keep(np.arange(0 if is_pooled else 1, len(uncovered)))
             added.append(float(log_sum(tried.log_terms[_Uncovered(self.proposal, tried.failures).columns])))
-            self._add(tried.component, tried.log_mass, cloud[:, :1], uncovered)
+            self.proposal.add(tried.component, tried.log_mass)
+            uncovered.cover_by(tried.component, tried.log_mass)
+            self._anchors.append(cloud[:, :1])
             if len(uncovered) and len(added) % _FITS_BETWEEN_WEIGHINGS == 0:
                 break
         return added
 
-    def _cover(self, points: Array) -> tuple[int, float]:
-        """Returns how many of the points were uncovered, and ln of the mass that they led to."""
-        uncovered = self._lasting(points)
-        count, added = len(uncovered), [-math.inf]
+    def _cover(self, uncovered: _Uncovered) -> float:
+        """Returns ln of the mass that the new components added."""
+        added = [-math.inf]
         while len(uncovered) and self._has_budget:
             if not self.task.integrand.is_weighted:
                 added += self._cover_by_planes(uncovered)
+            components = len(self.proposal)
             added += self._cover_by_fits(uncovered)
-            if len(uncovered):
+            if len(uncovered) and len(self.proposal) > components:
                 # A first fit is rough. Its own samples mend it for less than a fit to each point that it leaves.
                 self.proposal.adapt()
-                uncovered = self._lasting(uncovered.points)
+            if len(uncovered):
+                self.proposal.update_cover_limit()
+                uncovered = _Uncovered(self.proposal, self._lasting(uncovered.points))
         self._is_complete &= not len(uncovered)
-        return count, float(log_sum(np.array(added)))
+        return float(log_sum(np.array(added)))
 
-    def _lasting(self, points: Array) -> _Uncovered:
+    def _lasting(self, points: Array) -> Array:
         """Any proposal leaves a few outliers uncovered. A missing mode keeps its points so as they move on."""
         moved = self.chains.relaxed(_Uncovered(self.proposal, points).points)
-        return _Uncovered(self.proposal, moved)
+        return _Uncovered(self.proposal, moved).points
 
     def _round(self, found: PilotPoints) -> float:
         """Returns the unseen share."""
-        uncovered, log_added = self._cover(found.typical)
-        others = np.hstack([found.others, *self._anchors])
-        log_added = float(np.logaddexp(log_added, self._cover(others[:, np.argsort(np.sum(others**2, axis=0))])[1]))
+        self._anchors = [self.chains.relaxed(np.hstack(self._anchors))]
+        typical = self._lasting(found.typical)
+        points = np.hstack([typical, self._lasting(np.hstack([found.others, *self._anchors]))])
+        # The nearest first, since the modes that matter then set the scale for the others.
+        log_added = self._cover(_Uncovered(self.proposal, points[:, np.argsort(np.sum(points**2, axis=0))]))
         if not self._is_complete or not len(self.proposal):
             return 1.0
-        return max(uncovered / max(found.typical.shape[1], 1), math.exp(min(log_added - self.proposal.log_p, 0.0)))
+        uncovered_share = typical.shape[1] / max(found.typical.shape[1], 1)
+        return max(uncovered_share, math.exp(min(log_added - self.proposal.log_p, 0.0)))
 
     def grow(self, known: Array | None = None) -> Coverage:
         """`known` are failure points from elsewhere. It may be called again, and goes on where it was."""
         proposal, pilots = self.proposal, self.pilots
         starts = np.empty((self.task.integrand.dimension, 0)) if known is None else known
         if not pilots.rounds:
-            design_points = cut_set_design_points(self.task)
-            starts = np.hstack([starts, design_points])
-            if not self.task.integrand.is_weighted:
-                self._seed(design_points)
+            starts = np.hstack([starts, self._seed()])
         while True:
-            unseen = self._round(pilots.run(starts, proposal.log_p, len(proposal)))
+            unseen = self._round(pilots.run(starts, proposal.log_p, len(proposal) - self._seeds))
             starts = starts[:, :0]
             is_spent = self.task.budget.spent >= self.limit
             if not len(proposal):

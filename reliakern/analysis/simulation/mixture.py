@@ -26,6 +26,7 @@ DEFENSIVE_SHARE = 0.2
 # reach the same number of standard deviations of chi-squared beyond the component.
 _WIDENING = 2.0
 _HARMLESS_NARROWING = 0.9  # well above the sqrt(1/2) at which the variance of the weights becomes infinite
+SECONDS_FOR_A_PRODUCT = 3e-10  # nominal, for one entry of an axis in a draw and a density together
 _MAX_SPARSE_SHARE = 0.25  # a row with more entries than this is quicker as a dense one
 
 

@@ -26,7 +26,7 @@ class FailureMode(Result):
     Attributes
     ----------
     share : float
-        Of pf. It is rough, to about 0.02; regions that overlap share what they have in common.
+        Of pf. It is rough, to about 0.03; regions that overlap share what they have in common.
     components : tuple of str
         The components that have failed at `point`.
     point : mapping

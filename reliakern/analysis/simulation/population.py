@@ -23,7 +23,7 @@ from .component_fit import ComponentFit
 from .cross_entropy import WeightedPoints, resampled
 from .estimator import AIM, STANDARD_ERRORS
 from .importance import ImportanceSampler
-from .mixture import Gaussian, GaussianMixture
+from .mixture import SECONDS_FOR_A_PRODUCT, Gaussian, GaussianMixture
 from .task import Task
 
 EQUAL_SHARE = 0.15  # of the samples, so that a component whose mass was estimated low can recover
@@ -32,13 +32,18 @@ NEGLIGIBLE_SHARE = 0.01  # of rtol, for all the components together that the est
 # The cover limit W. Under the target, the mean of w/pf is the relative variance V of the weights, plus 1. So by
 # Markov's inequality at most 1/20 of a mode that is well sampled lies above 20 V.
 MIN_COVER_LIMIT = 100.0
-_MAX_COVER_LIMIT = 2000.0
+_MAX_COVER_LIMIT = 5000.0
 _COVER_OVER_VARIANCE = 20.0
+# A higher limit needs fewer components and more samples. So it rises as a search drags on, until the samples would be
+# this many times the search's extra evaluations, which take longer with their fits.
+_BALANCE = 1.5
 _HITS_IN_A_COVERED_REGION = 6.0  # that holds rtol of pf; the chance of none is then that of three standard errors
 
 _MODERATE_DISTANCE = 4.0
 _SAMPLES = 2048
 _BLACK_BOX_SAMPLES = 400
+_SHARE_OF_THE_ESTIMATE = 0.1  # a longer estimate repays a better judged proposal,
+_MANY_SAMPLES = 8192  # up to about this
 _SAMPLES_FOR_A_VARIABLE = 8
 _SAMPLES_FOR_A_COMPONENT = 16
 _MAX_VALUES = 2**23  # coordinates or responsibilities that are held at once
@@ -46,13 +51,13 @@ _PRIOR_SAMPLES = 4.0  # what a component's last mass is worth, against the sampl
 
 _MIN_FIT_SIZE = 20.0  # effective points; with fewer, chains must spread them before a fit
 _MIN_FIT_MASS = 0.02  # of pf, or of the weights' variance; a lighter component is left as it is
-_POOR_VARIANCE = 100.0  # a component whose few points are due to its few samples, and not to this, is left as it is
+_POOR_VARIANCE = 25.0  # a component whose few points are due to its few samples, and not to this, is left as it is
+_FEW_POINTS = 4  # an effective number below it is itself noise
 _MOVED_POINTS = 192
 _BLACK_BOX_MOVED_POINTS = 48
 _SLIGHT_WEIGHT = 1e-4  # of a component's largest; lighter points are left out of its fit
 _FIT_SECONDS = 2e-3  # nominal, for one component
 _SECONDS_FOR_A_DENSE_FIT = 1e-8  # times the cube of its axes
-_SECONDS_FOR_A_PRODUCT = 3e-10  # in a draw and a density of the mixture
 _LATTICE_GAIN = 2.0  # the samples that a lattice typically saves in a few dimensions
 _PAYING_SAVING = 3.0  # learning goes on while the estimate would take this many times as long as a step of it
 _MIN_PROGRESS = 0.8  # a step that leaves more of the variance has stalled
@@ -80,17 +85,38 @@ class WeightedSample(NamedTuple):
         return self.size * float(np.sum(shares(self.log_weights) ** 2)) - 1 if self.points.size else self.size
 
 
-class Proposal:
-    """Components with their masses. The learning stops when the budget's spending reaches `limit`."""
+def _effective_sizes(parts: Array) -> Array:
+    """Of each row of weights."""
+    squares = np.sum(parts * parts, axis=1)
+    return np.asarray(parts.sum(axis=1) ** 2 / np.where(squares > 0, squares, 1))
 
-    def __init__(self, task: Task, chains: Chains, limit: float) -> None:
+
+class _Snapshot(NamedTuple):
+    cost: float  # of the estimate, in proportion
+    variance: float
+    components: list[Gaussian]
+    log_masses: Array
+    sample: WeightedSample | None
+
+
+class Proposal:
+    """Components with their masses. The learning stops when the budget's spending reaches `limit`.
+
+    `usual_calls` are those that the pilot runs take on an easy problem.
+    """
+
+    def __init__(self, task: Task, chains: Chains, limit: float, usual_calls: float) -> None:
         self.task = task
         self.chains = chains
         self.limit = limit
         self.components: list[Gaussian] = []
         self.log_masses: Array = np.empty(0)
         self.variance = 0.0  # of the weights, in the last sample
+        self.cover_limit = MIN_COVER_LIMIT
         self.sample: WeightedSample | None = None
+        self._moved_points = _BLACK_BOX_MOVED_POINTS if task.budget.is_costly else _MOVED_POINTS
+        self._usual_spending = task.budget.spent + usual_calls
+        self._last_weighing: Array | None = None  # while it holds
         self._patience = _STALLED_STEPS  # once the learning has stalled, it gets just one step at a time
         self._mixtures: dict[bool, GaussianMixture] = {}
 
@@ -101,9 +127,10 @@ class Proposal:
     def log_p(self) -> float:
         return float(log_sum(self.log_masses))
 
-    @property
-    def cover_limit(self) -> float:
-        return min(max(MIN_COVER_LIMIT, _COVER_OVER_VARIANCE * self.variance), _MAX_COVER_LIMIT)
+    def update_cover_limit(self) -> None:
+        spent = (self.task.budget.spent - self._usual_spending) / self.task.integrand.calls_each
+        balanced = _BALANCE * spent * self.task.tolerance(self.log_p) / _HITS_IN_A_COVERED_REGION
+        self.cover_limit = min(max(MIN_COVER_LIMIT, _COVER_OVER_VARIANCE * self.variance, balanced), _MAX_COVER_LIMIT)
 
     @property
     def min_samples(self) -> int:
@@ -127,6 +154,7 @@ class Proposal:
         self.components = components
         self.log_masses = log_masses
         self._mixtures.clear()
+        self._last_weighing = None
 
     def add(self, component: Gaussian, log_mass: float) -> None:
         self._set([*self.components, component], np.append(self.log_masses, log_mass))
@@ -146,10 +174,9 @@ class Proposal:
 
     def _sample_size(self) -> int:
         task, n = self.task, self.task.integrand.dimension
-        if task.budget.is_costly:
-            wanted = _BLACK_BOX_SAMPLES + _SAMPLES_FOR_A_COMPONENT * len(self)
-        else:
-            wanted = _SAMPLES + _SAMPLES_FOR_A_VARIABLE * n + _SAMPLES_FOR_A_COMPONENT * len(self)
+        least = _BLACK_BOX_SAMPLES if task.budget.is_costly else _SAMPLES + _SAMPLES_FOR_A_VARIABLE * n
+        wanted = max(least, min(_SHARE_OF_THE_ESTIMATE * self.min_samples, _MANY_SAMPLES))
+        wanted += _SAMPLES_FOR_A_COMPONENT * len(self)
         affordable = (self.limit - task.budget.spent) / (_STALLED_STEPS * task.integrand.calls_each)
         return int(max(min(wanted, affordable, _MAX_VALUES / max(n, len(self))), _MIN_FIT_SIZE))
 
@@ -176,19 +203,17 @@ class Proposal:
         trust = 1 / (1 + _PRIOR_SAMPLES / (sample.size * mixture.weights))
         kept = np.minimum(self.log_masses, log_sum(found)) if sample.points.size else self.log_masses
         self._set(self.components, np.logaddexp(np.log(trust) + found, np.log1p(-trust) + kept))
+        self._last_weighing = parts
         return parts
 
-    def _refitted(self, component: Gaussian, weights: Array, drawn: float) -> Gaussian:
-        """`drawn` is the number of samples that came from it."""
+    def _refitted(self, component: Gaussian, weights: Array) -> Gaussian:
         assert self.sample is not None
         counts = weights > _SLIGHT_WEIGHT * weights.max()
         sample = WeightedPoints.of(self.sample.points[:, counts], weights[counts])
         fit = ComponentFit(self.task, self.chains, distance_of(self.task, self.log_p))
         if sample.size >= _MIN_FIT_SIZE:
             return fit.to_samples(sample, component)
-        if drawn < _POOR_VARIANCE * sample.size:
-            return component
-        count = _BLACK_BOX_MOVED_POINTS if self.task.budget.is_costly else _MOVED_POINTS
+        count = self._moved_points
         return fit.to_cloud(self.chains.cloud(sample.points[:, resampled(sample.weights, count)], count)).component
 
     def _split(self, parts: Array) -> None:
@@ -207,47 +232,63 @@ class Proposal:
 
     @property
     def _sample_seconds(self) -> float:
-        return self.task.integrand.seconds + _SECONDS_FOR_A_PRODUCT * self.mixture().products
+        return self.task.integrand.seconds + SECONDS_FOR_A_PRODUCT * self.mixture().products
 
     def _estimate_seconds(self) -> float:
         """Nominal, beyond the samples that any proposal must take."""
         needed = self.needed_samples / (_LATTICE_GAIN if self.task.suits_lattice else 1)
-        return (needed - self.min_samples * MIN_COVER_LIMIT / self.cover_limit) * self._sample_seconds
+        fewest = _HITS_IN_A_COVERED_REGION * MIN_COVER_LIMIT / self.task.tolerance(self.log_p)
+        return (needed - fewest) * self._sample_seconds
+
+    def _worth_a_fit(self, parts: Array) -> Mask:
+        assert self.sample is not None
+        masses, variances = parts.sum(axis=1), np.sum(parts * parts, axis=1)
+        matters = (masses > _MIN_FIT_MASS) | (variances > _MIN_FIT_MASS * variances.sum())
+        sizes = _effective_sizes(parts)
+        is_poor = self.sample.size * self.mixture().weights > _POOR_VARIANCE * np.maximum(sizes, _FEW_POINTS)
+        return matters & ((sizes >= _MIN_FIT_SIZE) | is_poor)
+
+    def _step_seconds(self, parts: Array, refits: Mask) -> float:
+        """Nominal, for some fits and the sample that judges them."""
+        assert self.sample is not None
+        ranks = np.array([len(component.axes) for component in self.components])[refits]
+        fits = float(np.sum(_FIT_SECONDS + _SECONDS_FOR_A_DENSE_FIT * ranks**3))
+        moves = (
+            int(np.sum(_effective_sizes(parts[refits]) < _MIN_FIT_SIZE)) * self._moved_points * 2 * self.chains.steps
+        )
+        return fits + moves * self.task.integrand.seconds + self.sample.size * self._sample_seconds
+
+    def _refit(self, parts: Array, refits: Mask) -> None:
+        fitted = list(self.components)
+        for k in np.flatnonzero(refits):
+            fitted[k] = self._refitted(fitted[k], parts[k])
+        self._set(fitted, self.log_masses)
 
     def adapt(self) -> None:
         """Ends with the proposal that promised the quickest estimate."""
-        budget = self.task.budget
-        best, best_seconds, stalled, learning_seconds = None, math.inf, 0, 0.0
+        best = _Snapshot(math.inf, self.variance, self.components, self.log_masses, self.sample)
+        stalled_steps = 0
+        learning_seconds = 0.0
         while True:
-            spent_before = budget.spent
-            parts = self.weigh()
-            assert self.sample is not None
-            seconds = self.variance * self._sample_seconds
-            stalled = 0 if seconds < _MIN_PROGRESS * best_seconds else stalled + 1
-            if seconds < best_seconds:
-                best, best_seconds = (self.variance, self.components, self.log_masses, self.sample), seconds
-            if stalled >= self._patience:
+            parts = self.weigh() if self._last_weighing is None else self._last_weighing
+            cost = self.variance * self._sample_seconds
+            stalled_steps = 0 if cost < _MIN_PROGRESS * best.cost else stalled_steps + 1
+            if cost < best.cost:
+                best = _Snapshot(cost, self.variance, self.components, self.log_masses, self.sample)
+            if stalled_steps >= self._patience:
                 self._patience = 1
                 break
-            variances = np.sum(parts * parts, axis=1)
-            matters = (parts.sum(axis=1) > _MIN_FIT_MASS) | (variances > _MIN_FIT_MASS * variances.sum())
-            fits = sum(
-                _FIT_SECONDS + _SECONDS_FOR_A_DENSE_FIT * len(self.components[k].axes) ** 3
-                for k in np.flatnonzero(matters)
-            )
-            step_seconds = (budget.spent - spent_before) * self._sample_seconds + fits
+            refits = self._worth_a_fit(parts)
+            step_seconds = self._step_seconds(parts, refits)
             learning_seconds += step_seconds
             pays = self._estimate_seconds() > max(_PAYING_SAVING * step_seconds, 2 * learning_seconds)
-            if not pays or not matters.any() or budget.spent >= self.limit:
+            if not pays or not refits.any() or self.task.budget.spent >= self.limit:
                 break
-            drawn = self.sample.size * self.mixture().weights
-            fitted = [
-                self._refitted(component, parts[k], drawn[k]) if matters[k] else component
-                for k, component in enumerate(self.components)
-            ]
-            self._set(fitted, self.log_masses)
-            if stalled:
+            self._refit(parts, refits)
+            if stalled_steps:
                 self._split(parts)
-        assert best is not None
-        self.variance, components, log_masses, self.sample = best
-        self._set(components, log_masses)
+        if best.sample is not self.sample:
+            self.variance = best.variance
+            self.sample = best.sample
+            self._set(best.components, best.log_masses)
+        self.update_cover_limit()

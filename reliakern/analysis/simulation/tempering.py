@@ -14,12 +14,12 @@ from ..._numerics.logspace import log_sum, shares
 from ..._numerics.roots import find_roots
 from .chains import Population
 from .cross_entropy import resampled
+from .splitting import MIN_LOG_PROBABILITY, next_level
 
 _SURVIVING_SHARE = 0.3  # of the particles, in effective number, at each stage: fewer stages would lose modes
 _SHARE_TOLERANCE = 0.1  # on its logarithm
 _STEPS = 6  # two of each move part the copies that resampling makes
 _MIN_LOG_EXPONENT = -700.0  # a step of t is sought by its logarithm, since the likelihood may be of any sharpness
-_MIN_LOG_PROBABILITY = -700.0  # below it, a float cannot hold pf
 
 
 def _renew(population: Population, log_weights: Array) -> float:
@@ -60,13 +60,11 @@ def raise_exponent(population: Population, limit: float) -> bool:
 def lower_level(population: Population, limit: float) -> bool:
     """To the failure set. False on a plateau, below the range of floats, or if the spending reaches `limit`."""
     log_p = 0.0
+    population.margins = population.task.evaluate(population.points).margins
     while population.level > 0:
-        margins = population.margins
-        level = max(float(np.quantile(margins, _SURVIVING_SHARE, method="lower")), 0.0)
-        if level >= population.level:
-            level = float(np.max(margins, where=margins < population.level, initial=-np.inf))
-        if level == -np.inf or log_p < _MIN_LOG_PROBABILITY or population.task.budget.spent > limit:
+        level = next_level(population.margins, population.level, _SURVIVING_SHARE)
+        if level is None or log_p < MIN_LOG_PROBABILITY or population.task.budget.spent > limit:
             return False
-        population.level = max(level, 0.0)
-        log_p += _renew(population, np.where(margins <= population.level, 0.0, -np.inf))
+        population.level = level
+        log_p += _renew(population, np.where(population.margins <= level, 0.0, -np.inf))
     return True
