@@ -8,6 +8,7 @@ standard normal space. With beta = |u*|, the index of Hasofer and Lind (1974),
 A system has a plane for each component, and a multinormal integral in place of Phi. The steps are:
 
     problem.py                      compiles the event, and splits its kinks into smooth branches
+    laplace.py                      takes many readings as a likelihood
     design_point/search.py          finds design points, by the HL-RF iteration
     design_point/linearization.py   makes the system of planes
     planes.py, system_form.py       integrate it, with the derivatives
@@ -28,6 +29,7 @@ from .. import _checks as checks
 from .._checks import Array, Seed
 from .._errors import ConvergenceError, warn_of_accuracy
 from .._progress import Report, progress_bar
+from .._results import Named
 from ..kernels.multinormal import DEFAULT_BUDGET, warn_if_short
 from ..model.evaluation import Session
 from ..model.events import Event
@@ -46,6 +48,7 @@ from .design_point.search import (
     Undefined,
 )
 from .integral import Accuracy
+from .laplace import ManyReadings
 from .lone_point import lone_point, lone_result
 from .problem import Branching, Problem, compiled
 from .results import FormResult, result_of, stacked, with_effects
@@ -55,6 +58,7 @@ if TYPE_CHECKING:
     from concurrent.futures import Executor
 
 _MAX_SWEPT = 1_000_000  # sets of values; each keeps its result until the end
+_READING_STEP = 1e-4  # relative; beta is good to about 1e-9, so the derivative is to 1e-5
 _MIN_TOLERANCE = 1e-14  # a shorter step is rounding
 
 
@@ -73,10 +77,22 @@ class Approximator:
     roughness: float = 0.0  # the standard error of the last beta, from its integral or from a black box's noise
     starts: dict[Branching, Starts] = field(default_factory=dict)
 
+    def __post_init__(self) -> None:
+        self._readings = ManyReadings.of(self.problem) if self.problem.equalities else None
+
     def _search(self, values: Array, split: bool = True) -> DesignPointSearch:
-        branching = self.problem.branching(values, split)
+        space = self._readings.space(values) if self._readings else None
+        branching = (space.problem if space else self.problem).branching(values, split)
         starts = self.starts.setdefault(branching, {})
-        return DesignPointSearch(branching, values, self.explores, self.correction, starts, self.options)
+        options = self.options
+        if space and options.start is not None:
+            options = options._replace(start=space.from_prior_space(options.start))
+        search = DesignPointSearch(branching, values, self.explores, self.correction, starts, options)
+        if space:
+            search.doubts += space.doubts
+        elif self._readings:
+            search.doubts.append("the posterior has no smooth peak, so the result may be far out; use probability()")
+        return search
 
     def approximate(self, values: Array, search: DesignPointSearch | None = None) -> Approximation:
         """For trial values: it does not warn, but leaves its doubts with the approximation's search."""
@@ -121,6 +137,8 @@ class Approximator:
             if self.makes_spot_checks:
                 spot_checks.check(search, approximation.nearest_boundary(), list(approximation.influences))
             result = result_of(approximation, self.method)
+        if self._readings and self._readings.parameters and math.isfinite(result.beta):
+            result = self._with_slopes_by_readings(result, values, self._readings.parameters)
         if session:
             result = replace(result, calls=session.calls - earlier_calls)
 
@@ -132,6 +150,16 @@ class Approximator:
             warn_of_accuracy(doubt)
         warn_if_short(result.integration_error, self.accuracy.rtol)
         return with_effects(result, search)
+
+    def _with_slopes_by_readings(self, result: FormResult, values: Array, positions: list[int]) -> FormResult:
+        """The posterior's space moves with the parameters of the likelihood, so their derivatives are differences."""
+        slopes = np.asarray(result.sensitivity)
+        for position in positions:
+            step = np.zeros(len(values))
+            step[position] = _READING_STEP * (abs(values[position]) or 1)
+            above, below = self.approximate(values + step).beta, self.approximate(values - step).beta
+            slopes[position] = (above - below) / (2 * step[position])
+        return replace(result, sensitivity=Named(self.problem.program.parameters, slopes.tolist()))
 
     def _is_proved(self, search: DesignPointSearch, infinite_beta: float) -> bool:
         """Whether the event is impossible or certain in truth, and not only at first order."""

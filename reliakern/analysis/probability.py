@@ -11,14 +11,12 @@ from .._progress import Report
 from .._results import Named
 from ..model.evaluation import Session
 from ..model.events import Event
+from .evidence import MAX_LINEAR_READINGS
 from .multinormal import integral_of_planes, modes_of_planes
 from .simulation.automatic import Automatic
 from .simulation.estimation import Estimate, Estimation, Integral
 from .simulation.modes import described
 from .simulation.task import Task
-
-# Linear readings and planes make a multinormal integral as they stand, in time that grows as the cube of the readings.
-_MAX_EQUALITIES = 200
 
 
 class Estimator(Estimation):
@@ -33,7 +31,7 @@ class Estimator(Estimation):
         """Planes take their evidence with them, in one quotient whose derivatives are exact."""
         problem = self.problem
         found = None
-        if len(problem.equalities) <= _MAX_EQUALITIES:
+        if len(problem.equalities) <= MAX_LINEAR_READINGS:
             found = integral_of_planes(problem, values, self.rtol, self.seed, report)
         if found is None:
             return super().estimate(values, report)
