@@ -99,3 +99,8 @@ def array_variants(array):
 
 def fixed_phases(count, first=0):
     return 2 * np.pi * (np.arange(first, first + count) ** 2 % 97) / 97
+
+
+def agrees(estimate, pf, rtol):
+    """Whether a sampled result met the tolerance, and holds the exact value within its own error."""
+    return estimate.error <= rtol and estimate.pf == near(pf, estimate.error + 1e-6)
