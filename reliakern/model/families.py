@@ -10,17 +10,34 @@ import numpy as np
 
 from .._checks import Array
 from .._core.special import norm_cdf, norm_logcdf, norm_loglogcdf, norm_ppf, norm_ppf_log
+from .._numerics.differences import central_differences
 from .._numerics.roots import bisect_floats
 from ..kernels.distributions import normal_equivalent
 from ..kernels.piecewise import Piecewise
 from ..kernels.quantiles import moments_of
 from .expressions import Expression, call
-from .functions import Function, differences
+from .functions import Function
 
 LOG_SQRT_2PI = 0.5 * math.log(2 * math.pi)
 _EAGER_REACH = 8  # standard deviations that a simulation will meet anyway, and that are tabulated at one go
 _LEADING_TERM = 1e-17  # below it, the lower tail of a gamma distribution is its leading term to rounding
-_POSITIVE, _UNIT = (0.0, math.inf), (0.0, 1.0)
+_POSITIVE = (0.0, math.inf)
+_UNIT = (0.0, 1.0)
+_FAR_REDUCED = -40  # below it, exp(y) is less than the rounding of 1
+
+# The shape of a Weibull or Frechet distribution.
+_SERIES_POWER = 0.02  # below it, the two log-gammas of the moment ratio cancel, and their series is used
+_SERIES_ORDERS = np.arange(2, 14)  # the terms fall like (2 power)**k, so the rest is below rounding
+_MAX_NEWTON_STEPS = 50  # cannot bind: 20 suffice for each cv from 1e-12 to 1e6
+_LAST_NEWTON_STEP = 1e-12  # in ln(power)
+_MAX_LOGIT_STEP = 2  # keeps an early step from landing on the pole at power = -1/2
+
+# Quantiles from SciPy's special functions.
+_MAX_Z = 37  # Phi(-z) underflows soon after; beyond it the quantile is NaN
+_DOUBTFUL_TAIL = 1e-12  # below it, a quantile is checked by the forward function
+_TAIL_TOLERANCE = 1e-10  # relative, for that check
+_SHAPE_STEP = 1e-5  # relative; near the cube root of the precision, as suits central differences
+_FAR_STUDENT = -1e100  # its square is still a float
 
 
 def special() -> Any:
@@ -32,7 +49,7 @@ def special() -> Any:
 
 def _normal_of_reduced(y: Array) -> Array:
     """The inverse of ln(-ln Phi(z)). Far out, 1 - exp(-exp(y)) is exp(y)."""
-    return np.where(y < -40, -norm_ppf_log(y), norm_ppf_log(-np.exp(y)))
+    return np.where(y < _FAR_REDUCED, -norm_ppf_log(y), norm_ppf_log(-np.exp(y)))
 
 
 class Family:
@@ -114,7 +131,8 @@ class UniformFamily(Family):
     """On (0, 1), or on (-1, 0) if it is the upper end whose neighbourhood needs the digits."""
 
     def __init__(self, sign: float) -> None:
-        self.sign, self.support = sign, _UNIT if sign > 0 else (-1.0, 0.0)
+        self.sign = sign
+        self.support = _UNIT if sign > 0 else (-1.0, 0.0)
 
     def from_normal(self, z: Any, *shapes: Any) -> Any:
         return norm_cdf(z) if self.sign > 0 else -norm_cdf(-z)
@@ -135,13 +153,16 @@ class _LogMomentRatio(Function):
     name = "log_moment_ratio"
 
     def values(self, x: Array) -> Array:
-        (power,), k = x, np.arange(2, 14)[:, None]
+        (power,) = x
+        k = _SERIES_ORDERS[:, None]
         series = np.sum(special().zeta(k) * (2.0**k - 2) / k * (-power) ** k, axis=0)
         direct = special().gammaln(1 + 2 * power) - 2 * special().gammaln(1 + power)
-        return np.where(np.abs(power) < 0.02, series, np.where(power > -0.5, direct, np.inf))
+        return np.where(np.abs(power) < _SERIES_POWER, series, np.where(power > -0.5, direct, np.inf))
 
 
 class _ShapeForSpread(Function):
+    """The shape of a Weibull (sign 1) or Frechet (sign -1) distribution with a given cv, by Newton's method."""
+
     name = "shape"
 
     def __init__(self, sign: float) -> None:
@@ -149,18 +170,20 @@ class _ShapeForSpread(Function):
 
     def values(self, x: Array) -> Array:
         wanted, places = np.unique(np.log1p(x[0] ** 2), return_inverse=True)
-        ratio, digamma = _LogMomentRatio(), special().digamma
+        ratio = _LogMomentRatio()
+        digamma = special().digamma
         # ln(ratio) is close to linear in ln(power), and in the logit of a power that is bounded by 1/2.
         power = np.sqrt(6 * wanted) / np.pi
         power = power if self.sign > 0 else -power / (1 + 2 * power)
-        for _ in range(50):
+        for _ in range(_MAX_NEWTON_STEPS):
             reached = ratio.values(power[None])
             step = np.log(wanted / reached) * reached / (2 * power * (digamma(1 + 2 * power) - digamma(1 + power)))
             if self.sign > 0:
                 power = power * np.exp(step)
             else:
-                power = 1 / ((1 / power + 2) * np.exp(-np.clip(step / (1 + 2 * power), -2, 2)) - 2)
-            if not np.any(np.abs(step) > 1e-12):
+                logit_step = np.clip(step / (1 + 2 * power), -_MAX_LOGIT_STEP, _MAX_LOGIT_STEP)
+                power = 1 / ((1 / power + 2) * np.exp(-logit_step) - 2)
+            if not np.any(np.abs(step) > _LAST_NEWTON_STEP):
                 break
         return np.asarray(self.sign / power[places])
 
@@ -169,7 +192,7 @@ class _ShapeForSpread(Function):
 
 
 class ExponentialPowerFamily(Family):
-    """E**(sign/shape) of a unit exponential E: Weibull's law for sign 1, and Frechet's for sign -1."""
+    """E**(sign/shape) of a unit exponential E: the Weibull distribution for sign 1, and Frechet for sign -1."""
 
     support = _POSITIVE
 
@@ -231,7 +254,7 @@ class _SpecialFamily(Family, Function):
     def values(self, x: Array) -> Array:
         t = np.full(x.shape[1], np.nan)
         for upper in (False, True):
-            side = (x[0] > 0) & (x[0] < 37) if upper else (x[0] > -37) & (x[0] <= 0)
+            side = (x[0] > 0) & (x[0] < _MAX_Z) if upper else (x[0] > -_MAX_Z) & (x[0] <= 0)
             if side.any():
                 t[side] = self._checked_quantile(norm_cdf(-np.abs(x[0, side])), upper, x[1:, side])
         return t
@@ -239,10 +262,10 @@ class _SpecialFamily(Family, Function):
     def _checked_quantile(self, tail: Array, upper: bool, shapes: Array) -> Array:
         """SciPy's inverses can fail far out, where its forward functions still hold."""
         t = self.quantile(tail, upper, *shapes)
-        wrong = (tail < 1e-12) & np.all(shapes > 0, axis=0)
+        wrong = (tail < _DOUBTFUL_TAIL) & np.all(shapes > 0, axis=0)
         if not wrong.any():
             return t
-        wrong[wrong] = ~(np.abs(self.tail(t[wrong], upper, *shapes[:, wrong]) / tail[wrong] - 1) < 1e-10)
+        wrong[wrong] = ~(np.abs(self.tail(t[wrong], upper, *shapes[:, wrong]) / tail[wrong] - 1) < _TAIL_TOLERANCE)
         if wrong.any():
             t[wrong] = bisect_floats(
                 lambda trial: (self.tail(trial, upper, *shapes[:, wrong]) > tail[wrong]) != upper,
@@ -257,7 +280,8 @@ class _SpecialFamily(Family, Function):
         return slope, np.where(slope > 0, -slope * (x[0] + slope * self.log_slope(t, *x[1:])), 0)
 
     def slopes(self, x: Array) -> Array:
-        by_shapes = differences(lambda shapes: self.values(np.vstack([x[0], shapes])), x[1:], 1e-5 * x[1:])
+        z, shapes = x[0], x[1:]
+        by_shapes = central_differences(lambda moved: self.values(np.vstack([z, moved])), shapes, _SHAPE_STEP * shapes)
         return np.vstack([self._by_normal(x, self.values(x))[0], by_shapes])
 
     def scales(self, x: Array) -> Array:
@@ -324,7 +348,8 @@ def log_density_of(quantile: Function) -> Function | None:
 
 
 class GammaFamily(_SpecialFamily):
-    name, support = "gamma", _POSITIVE
+    name = "gamma"
+    support = _POSITIVE
     has_smooth_logarithm = True
 
     def log_from_normal(self, z: Array, *shapes: float) -> Array:
@@ -354,7 +379,8 @@ class GammaFamily(_SpecialFamily):
 
 
 class BetaFamily(_SpecialFamily):
-    name, support = "beta", _UNIT
+    name = "beta"
+    support = _UNIT
 
     def tail(self, t: Array, upper: bool, *shapes: Any) -> Array:
         return np.asarray((special().betaincc if upper else special().betainc)(*shapes, t))
@@ -378,10 +404,11 @@ class StudentFamily(_SpecialFamily):
     name = "student"
 
     def tail(self, t: Array, upper: bool, *shapes: Any) -> Array:
-        df, t = shapes[0], -t if upper else t
+        df = shapes[0]
+        t = -t if upper else t
         # SciPy squares t, which overflows where the leading term of the tail is already exact.
         far = np.exp(df * np.log(np.sqrt(df) / np.abs(t)) - special().betaln(df / 2, 0.5)) / df
-        return np.where(t < -1e100, far, special().stdtr(df, t))
+        return np.where(t < _FAR_STUDENT, far, special().stdtr(df, t))
 
     def quantile(self, tail: Array, upper: bool, *shapes: Any) -> Array:
         return np.asarray(special().stdtrit(shapes[0], tail) * (-1 if upper else 1))

@@ -1,4 +1,8 @@
-"""Interval arithmetic on the graph: bounds that hold for every value of the variables."""
+"""Interval arithmetic on the graph: bounds that hold for every value of the variables.
+
+Each operation is bounded as if its arguments were independent, so bounds may be wider than the true range. An operation
+without a rule may take any value. The ends are rounded to nearest, not outwards.
+"""
 
 import math
 from collections.abc import Callable, Iterable
@@ -12,7 +16,8 @@ from .graph import Node, Op
 Interval: TypeAlias = tuple[float, float]
 
 ANYTHING = (-math.inf, math.inf)
-_NOT_NEGATIVE, _UNIT = (0.0, math.inf), (-1.0, 1.0)
+_NOT_NEGATIVE = (0.0, math.inf)
+_UNIT = (-1.0, 1.0)
 
 # The domain of each rising function.
 RISING: dict[str, Interval] = {
@@ -24,6 +29,7 @@ RISING: dict[str, Interval] = {
     "norm_ppf": (0.0, 1.0),
     "norm_ppf_log": (-math.inf, 0.0),
 }
+# The range of some other functions, whatever their arguments.
 _RANGES = {
     "sin": _UNIT,
     "cos": _UNIT,
@@ -39,6 +45,7 @@ def hull(intervals: Iterable[Interval]) -> Interval:
 
 
 def _product(a: Interval, b: Interval) -> Interval:
+    """Zero times an infinite end is zero, since the values themselves are finite."""
     corners = [x * y if x and y else 0.0 for x in a for y in b]
     return min(corners), max(corners)
 
@@ -47,7 +54,7 @@ def _total(terms: list[Interval]) -> Interval:
     return sum(term[0] for term in terms), sum(term[1] for term in terms)
 
 
-def _size(a: Interval) -> Interval:
+def _absolute(a: Interval) -> Interval:
     return max(a[0], -a[1], 0.0), max(a[1], -a[0])
 
 
@@ -64,9 +71,12 @@ def _reciprocal(a: Interval) -> Interval:
 
 
 def _bound(node: Node, args: list[Interval], known: Callable[[Any], Interval]) -> Interval:
+    """The interval of a node from those of its arguments. `known` gives that of a parameter."""
     op, data = node.op, node.data
     if op == Op.LINEAR:
-        return _total([(data[1], data[1]), *(_product((w, w), arg) for w, arg in zip(data[0], args, strict=True))])
+        weights, offset = data
+        terms = [_product((weight, weight), arg) for weight, arg in zip(weights, args, strict=True)]
+        return _total([(offset, offset), *terms])
     if op == Op.CONSTANT:
         return data, data
     if op == Op.PARAMETER:
@@ -76,7 +86,8 @@ def _bound(node: Node, args: list[Interval], known: Callable[[Any], Interval]) -
     if op == Op.NOT:
         return -args[0][1], -args[0][0]
     if op == Op.MULTIPLY:
-        return _product(*([_size(args[0])] * 2 if node.args[0] is node.args[1] else args))
+        is_square = node.args[0] is node.args[1]
+        return _product(_absolute(args[0]), _absolute(args[0])) if is_square else _product(*args)
     if op == Op.DIVIDE:
         return _product(args[0], _reciprocal(args[1]))
     if op == Op.POWER and args[0][0] >= 0:
@@ -84,9 +95,12 @@ def _bound(node: Node, args: list[Interval], known: Callable[[Any], Interval]) -
     if op in RISING:
         return _rising(op, args[0])
     if op == Op.ABSOLUTE:
-        return _size(args[0])
+        return _absolute(args[0])
     if op in (Op.RANK, Op.GATE):
-        return sorted(arg[0] for arg in args)[data - 1], sorted(arg[1] for arg in args)[data - 1]
+        # The k-th smallest value rises with each argument.
+        lows = sorted(low for low, _ in args)
+        highs = sorted(high for _, high in args)
+        return lows[data - 1], highs[data - 1]
     if op == Op.WHERE:
         return hull(args[1:])
     return data.bounds if op == Op.CALL else _RANGES.get(op, ANYTHING)
@@ -101,5 +115,5 @@ def bounds(
         for node in nodes:
             if id(node) not in found:
                 low, high = _bound(node, [found[id(arg)] for arg in node.args], parameter)
-                found[id(node)] = (low, high) if low <= high else ANYTHING
+                found[id(node)] = (low, high) if low <= high else ANYTHING  # an end may be NaN, as from inf - inf
     return found

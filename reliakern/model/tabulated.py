@@ -1,4 +1,4 @@
-"""Families for any other law: a fixed one, and one that is made anew for each value of some parameters."""
+"""Families for any other distribution: a fixed one, and one that is made anew for each value of some parameters."""
 
 import math
 from collections.abc import Callable
@@ -14,15 +14,18 @@ from .families import Family
 from .functions import Function
 from .graph import RANDOM
 
-_MAX_KEPT = 64
+_MAX_KEPT = 64  # tables, by their shapes; one that is dropped is made again when it is needed
+_MAX_DIRECT = 16  # so few quantiles come from the distribution itself, which spares making a table
+_SHAPE_STEP = 1e-4  # relative, for central differences
 
 
 class Tabulated(Family, Function):
     name = "quantile"
 
-    def __init__(self, law: Distribution) -> None:
-        self.law, self.table = law, QuantileTable(law)
-        self.support = self.bounds = (law.lower, law.upper)
+    def __init__(self, distribution: Distribution) -> None:
+        self.distribution = distribution
+        self.table = QuantileTable(distribution)
+        self.support = self.bounds = (distribution.lower, distribution.upper)
 
     def from_normal(self, z: Any, *shapes: Any) -> Any:
         return call(self, z)
@@ -37,13 +40,13 @@ class Tabulated(Family, Function):
         return self.table(x, 2)[None]
 
     def to_normal(self, t: Array, *shapes: float) -> Array:
-        return self.law.to_normal(t)
+        return self.distribution.to_normal(t)
 
     def log_density(self, t: Array, *shapes: float) -> Array:
-        return self.law.ask("logpdf", t)
+        return self.distribution.ask("logpdf", t)
 
     def moments(self, *shapes: Any) -> tuple[Any, Any]:
-        return self.law.ask("mean"), self.law.ask("std")
+        return self.distribution.ask("mean"), self.distribution.ask("std")
 
 
 class Parametric(Family, Function):
@@ -53,7 +56,8 @@ class Parametric(Family, Function):
     takes_arrays_of_shapes = False
 
     def __init__(self, make: Callable[..., Any], support: tuple[float, float] = Family.support) -> None:
-        self.make, self.support, self.bounds = make, support, support
+        self.make = make
+        self.support = self.bounds = support
         self._known: dict[tuple[float, ...], Tabulated] = {}
 
     def _at(self, *shapes: float) -> Tabulated:
@@ -68,7 +72,7 @@ class Parametric(Family, Function):
         """Shapes are not random, so every point has the same."""
         try:
             family = self._at(*x[1:, 0].tolist())
-        except ValueError:
+        except ValueError:  # outside the domain of the shapes, the variable is undefined
             return np.full(x.shape[1], np.nan)
         return family.table(x[0], order)
 
@@ -76,8 +80,8 @@ class Parametric(Family, Function):
         for shape in shapes:
             if isinstance(shape, Expression) and shape.traits & RANDOM:
                 raise ValueError(f"this distribution may depend on parameters, but {shape} has a variable in it")
-        if isinstance(z, np.ndarray) and 0 < z.size <= 16:
-            return self._at(*shapes).law.from_normal(z)
+        if isinstance(z, np.ndarray) and 0 < z.size <= _MAX_DIRECT:
+            return self._at(*shapes).distribution.from_normal(z)
         return call(self, z, *shapes)
 
     def values(self, x: Array) -> Array:
@@ -85,16 +89,18 @@ class Parametric(Family, Function):
 
     def slopes(self, x: Array) -> Array:
         """At a fixed value t, a shape moves z; the quantile moves the other way, by dt/dz times as much."""
-        t, slope, shapes = self.values(x), self._quantiles(x, 1), x[1:, 0]
+        t = self.values(x)
+        slope = self._quantiles(x, 1)
+        shapes = x[1:, 0]
 
         def normal(k: int, step: float) -> Array:
             try:
                 return self.to_normal(t, *(shapes + step * (np.arange(len(shapes)) == k)).tolist())
-            except ValueError:
+            except ValueError:  # the step left the domain, so the difference is one-sided
                 return np.full(len(t), math.nan)
 
         rows = [slope]
-        for k, step in enumerate(1e-4 * np.where(shapes != 0, np.abs(shapes), 1)):
+        for k, step in enumerate(_SHAPE_STEP * np.where(shapes != 0, np.abs(shapes), 1)):
             up, down = normal(k, step), normal(k, -step)
             change = np.where(np.isnan(down), up - x[0], np.where(np.isnan(up), x[0] - down, (up - down) / 2))
             rows.append(-slope * change / step)
