@@ -10,7 +10,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -34,7 +34,14 @@ from ..model.program import Program
 from ..model.substitution import leaves, replacing, substitute
 from .chances import probability_of
 
-MAX_SCENARIOS = 2048
+MAX_SCENARIOS = 2048  # each has an analysis of its own; more are refused
+_QUADRATURE_MARGIN = 10  # the quadrature aims this far below rtol, which leaves the tolerance to the scenarios
+_MAX_NUMBERS = 2**24  # in the points and gradients of a rule; if it binds, the rule's error still counts in the result
+_NUMBERS_PER_POINT = 16  # allowed for working arrays, beside the gradient
+_ERROR_SLACK = 1.2  # the errors of quadrature and scenarios add, so their sum may pass rtol a little without a warning
+# An unbounded factor always takes a probability above 1 somewhere. This much of its mean may lie outside [0, 1].
+_MAX_IMPROPER_SHARE = 1e-4
+_ROUNDING = 1e-15
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -100,36 +107,77 @@ def _separable(event: Event) -> dict[Any, Any]:
             del found[key]
 
 
+class _State(NamedTuple):
+    """Whether an error or hazard occurs in a scenario."""
+
+    name: str
+    is_present: bool
+
+
+class _Partial(NamedTuple):
+    """A scenario in the making."""
+
+    states: tuple[_State, ...]
+    root: int  # of the diagram of these states
+    rest: Any  # what is left of the failure: an event, True or False
+
+
+class _Conditional(NamedTuple):
+    """The failure probability given one scenario."""
+
+    pf: float
+    error: float
+    pf_slopes: Array  # by the parameters of the whole model
+
+
+class _Total(NamedTuple):
+    """The sum over the scenarios, and the two factors of each term."""
+
+    pf: float
+    error: float
+    beta_slopes: Array
+    probabilities: Array
+    conditional_pfs: Array
+
+
 class _Branch:
     """A scenario, with the analyses of what is left of the failure in it."""
 
-    def __init__(
-        self, states: tuple[tuple[str, bool], ...], root: int, rest: Any, whole: Program, options: dict[str, Any]
-    ) -> None:
-        self.states, self.root, self.rest, self.options = states, root, rest, options
-        self.estimator = None if rest is True else Estimator(rest, sensitivity=True, **options)
+    def __init__(self, scenario: _Partial, whole: Program, options: dict[str, Any]) -> None:
+        self.states = scenario.states
+        self.root = scenario.root
+        self.rest = scenario.rest
+        self.estimator = None if self.rest is True else Estimator(self.rest, sensitivity=True, **options)
         keys = self.estimator.problem.program.parameters.keys if self.estimator else ()
         self.places = [whole.parameters.positions[key] for key in keys]
-        self._known: tuple[bytes | None, Any] = None, None
+        self._last_values: bytes | None = None
+        self._last_result: Any = None
 
     @cached_property
     def _approximator(self) -> Any:
         return approximator(self.rest)
 
-    def solve(self, values: Array, smoothly: bool) -> tuple[float, float, Array]:
-        """pf, its error and its derivatives. Where sampling would make it rough, `smoothly` takes the first order."""
-        own, slopes = values[self.places], np.zeros(len(values))
+    def solve(self, values: Array, smoothly: bool) -> _Conditional:
+        """Where sampling would make pf rough in the parameters, `smoothly` takes the first order."""
+        own = values[self.places]
+        beta_slopes = np.zeros(len(values))
         if self.estimator is None:
-            return 1.0, 0.0, slopes
+            return _Conditional(pf=1.0, error=0.0, pf_slopes=beta_slopes)
         if smoothly and self.places and not self.estimator.problem.branching(own).is_flat:
             found = self._approximator.approximate(own)
-            beta, pf, error, slopes[self.places] = found.beta, math.exp(found.log_p), 0.0, found.by_parameters()
+            pf = math.exp(found.log_p)
+            error = 0.0
+            beta_slopes[self.places] = found.by_parameters()
         else:
-            if self._known[0] != own.tobytes():
-                self._known = own.tobytes(), self.estimator.result(own)
-            found = self._known[1]
-            beta, pf, error, slopes[self.places] = found.beta, found.pf, found.error, np.asarray(found.sensitivity)
-        return pf, error if pf else 0.0, -np.nan_to_num(slopes) * math.exp(-beta * beta / 2) / math.sqrt(math.tau)
+            if self._last_values != own.tobytes():
+                self._last_result = self.estimator.result(own)
+                self._last_values = own.tobytes()
+            found = self._last_result
+            pf = found.pf
+            error = found.error
+            beta_slopes[self.places] = np.asarray(found.sensitivity)
+        pf_slopes = -np.nan_to_num(beta_slopes) * math.exp(-found.beta * found.beta / 2) / math.sqrt(math.tau)
+        return _Conditional(pf, error if pf else 0.0, pf_slopes)
 
 
 class ScenarioAnalysis:
@@ -138,9 +186,11 @@ class ScenarioAnalysis:
     roughness = 0.0
 
     def __init__(self, event: Event, rtol: float, rng: Seed) -> None:
-        self.problem, self.rtol = compiled(event), checks.tolerance(rtol)
+        self.problem = compiled(event)
+        self.rtol = checks.tolerance(rtol)
         self._rule: Rule | None = None  # the first that suffices is kept, so that results are smooth in the parameters
-        chances, self._diagram = _separable(event), Diagram()
+        chances = _separable(event)
+        self._diagram = Diagram()
         self._branches = self._split(event, chances, {"rtol": rtol, "rng": checks.seed_from(rng)})
         polynomials: dict[int, Any] = {FALSE: 0.0, TRUE: 1.0}
         probabilities = [probability_of(node) for node in chances.values()]
@@ -156,98 +206,103 @@ class ScenarioAnalysis:
         terms = [pf * polynomials[branch.root] for pf, branch in zip(conditional, self._branches, strict=True)]
         total: Expression = linear([1.0] * len(terms), terms) if terms else as_expression("pf", 0.0)
         self._program = Program([total, *probabilities, *leaves([event], Op.PARAMETER).values()])
-        self._total, self._probabilities = self._program.slots([total]), self._program.slots(probabilities)
+        self._total = self._program.slots([total])
+        self._probabilities = self._program.slots(probabilities)
         positions = self._program.parameters.positions
         self._own = [positions[key] for key in self.problem.program.parameters.keys]
-        self._conditional, self._names = (
-            [positions[pf.key] for pf in conditional],
-            [str(node) for node in chances.values()],
-        )
+        self._conditional = [positions[pf.key] for pf in conditional]
+        self._names = [str(node) for node in chances.values()]
 
     def _split(self, event: Event, chances: dict[Any, Any], options: dict[str, Any]) -> list[_Branch]:
-        diagram, pure = self._diagram, set()
+        """Sets one event of pure chance after another to true and to false, until none is left in the failure."""
+        diagram = self._diagram
+        pure = set()  # the ids of the events that are made of chance events alone
         levels = {key: diagram.event(level) for level, key in enumerate(chances)}
         for node in in_order([event]):
             if node.key in chances or (is_gate(node) and all(id(arg) in pure for arg in node.args)):
                 pure.add(id(node))
         branches: list[_Branch] = []
-        waiting: list[tuple[Any, int, Any]] = [((), TRUE, event)]
+        waiting = [_Partial(states=(), root=TRUE, rest=event)]
         while waiting:
-            states, root, rest = waiting.pop()
-            if root == FALSE or rest is False:
+            scenario = waiting.pop()
+            rest = scenario.rest
+            if scenario.root == FALSE or rest is False:
                 continue
             nodes = in_order([rest], lambda node: id(node) not in pure) if isinstance(rest, Node) else []
             switch = next((node for node in nodes if id(node) in pure), None)
             if switch is None:
-                branches.append(_Branch(states, root, rest, self.problem.program, options))
+                branches.append(_Branch(scenario, self.problem.program, options))
                 if len(branches) > MAX_SCENARIOS:
                     raise ValueError(f"there are more than {MAX_SCENARIOS} scenarios; use probability() and optimize()")
                 continue
             holds = Logic(switch).build(diagram, levels)
             for state in True, False:
                 (after,) = substitute([rest], replacing(switch, state))
-                waiting.append(
-                    (
-                        (*states, (str(switch), state)),
-                        diagram.choose(holds, *((root, FALSE) if state else (FALSE, root))),
-                        after,
-                    )
-                )
+                root = diagram.choose(holds, *((scenario.root, FALSE) if state else (FALSE, scenario.root)))
+                waiting.append(_Partial((*scenario.states, _State(str(switch), state)), root, after))
         return branches
 
-    def _solve(
-        self, values: Array, smoothly: bool, report: Report | None = None
-    ) -> tuple[float, float, Array, Array, Array]:
-        """pf, its error, the derivatives of beta, and the scenarios' probabilities and conditional pf."""
+    def _solve(self, values: Array, smoothly: bool, report: Report | None = None) -> _Total:
+        """pf = sum of P(scenario) P(failure | scenario), with its error and the derivatives of beta."""
         solved = []
         for branch in self._branches:
             solved.append(branch.solve(values, smoothly))
             if report is not None:
                 report(len(solved) / len(self._branches))
-        inputs, d = np.zeros(len(self._program.defaults)), len(self._program.normals.names)
-        inputs[self._own], inputs[self._conditional] = values, (pfs := np.array([each[0] for each in solved]))
+        pfs = np.array([each.pf for each in solved])
+        inputs = np.zeros(len(self._program.defaults))
+        inputs[self._own] = values
+        inputs[self._conditional] = pfs
         machine = self._program.machine(inputs)
+        dimension = len(self._program.normals.names)
 
         def attempt(rule: Rule) -> tuple[Any, float]:
             (totals,), (gradients,) = machine.gradients(self._total, rule.points)
-            return (float(rule.mean(totals)), rule.mean(gradients[d:])), rule.error(totals)
+            return (float(rule.mean(totals)), rule.mean(gradients[dimension:])), rule.error(totals)
 
         if self._rule is None:
-            (pf, gradient), error, self._rule = refined(attempt, d, self.rtol / 10, 2**24 / (len(inputs) + d + 16))
+            max_points = _MAX_NUMBERS / (len(inputs) + dimension + _NUMBERS_PER_POINT)
+            (pf, gradient), error, self._rule = refined(attempt, dimension, self.rtol / _QUADRATURE_MARGIN, max_points)
         else:
             (pf, gradient), error = attempt(self._rule)
         self._refuse_improper(machine.values(self._probabilities, self._rule.points), self._rule)
         probabilities = gradient[self._conditional]
-        slopes = gradient[self._own] + sum(p * each[2] for p, each in zip(probabilities, solved, strict=True))
-        error += float(np.dot(probabilities * pfs, [each[1] for each in solved])) / pf if pf else 0
+        slopes = gradient[self._own] + sum(p * each.pf_slopes for p, each in zip(probabilities, solved, strict=True))
+        error += float(np.dot(probabilities * pfs, [each.error for each in solved])) / pf if pf else 0
         density = math.exp(-(float(norm_ppf(min(pf, 1))) ** 2) / 2) / math.sqrt(math.tau)
-        return min(pf, 1.0), error, -slopes / density if density else 0 * slopes, probabilities, pfs
+        beta_slopes = -slopes / density if density else 0 * slopes
+        return _Total(min(pf, 1.0), error, beta_slopes, probabilities, pfs)
 
     def _refuse_improper(self, probabilities: Array, rule: Rule) -> None:
         for name, row in zip(self._names, probabilities, strict=True):
-            if not rule.mean(np.abs(row - row.clip(0, 1))) <= 1e-4 * rule.mean(np.abs(row)) + 1e-15:
+            outside = rule.mean(np.abs(row - row.clip(0, 1)))
+            if not outside <= _MAX_IMPROPER_SHARE * rule.mean(np.abs(row)) + _ROUNDING:
                 raise ValueError(f"the probability of {name} is not between 0 and 1; check the values of its terms")
 
     def approximate(self, values: Array) -> Any:
-        pf, _, slopes, *_ = self._solve(values, True)
-        return SimpleNamespace(beta=-float(norm_ppf(pf)), by_parameters=lambda: slopes)
+        total = self._solve(values, smoothly=True)
+        return SimpleNamespace(beta=-float(norm_ppf(total.pf)), by_parameters=lambda: total.beta_slopes)
 
     def result(self, values: Array, report: Report | None = None) -> Scenarios:
-        (pf, error, slopes, probabilities, pfs), index = (
-            self._solve(values, False, report),
-            self.problem.program.parameters,
-        )
-        if error > 1.2 * self.rtol:
-            warn_of_accuracy(f"the relative error is {error:.2g}, above rtol={self.rtol:g}")
+        total = self._solve(values, smoothly=False, report=report)
+        if total.error > _ERROR_SLACK * self.rtol:
+            warn_of_accuracy(f"the relative error is {total.error:.2g}, above rtol={self.rtol:g}")
         rows = []
-        for branch, p, own in zip(self._branches, probabilities.tolist(), pfs.tolist(), strict=True):
-            present, absent = (
-                tuple(name for name, state in branch.states if state == wanted) for wanted in (True, False)
-            )
-            rows += [Scenario(p * own / pf, present, absent, p, own)] if p * own > 0 else []
+        terms = zip(self._branches, total.probabilities.tolist(), total.conditional_pfs.tolist(), strict=True)
+        for branch, probability, pf in terms:
+            if probability * pf > 0:
+                present = tuple(state.name for state in branch.states if state.is_present)
+                absent = tuple(state.name for state in branch.states if not state.is_present)
+                rows.append(Scenario(probability * pf / total.pf, present, absent, probability, pf))
         rows.sort(key=lambda row: -row.share)
+        index = self.problem.program.parameters
         return Scenarios(
-            pf, -float(norm_ppf(pf)), error, tuple(rows), Named(index, slopes.tolist()), Named(index, values.tolist())
+            pf=total.pf,
+            beta=-float(norm_ppf(total.pf)),
+            error=total.error,
+            scenarios=tuple(rows),
+            sensitivity=Named(index, total.beta_slopes.tolist()),
+            parameters=Named(index, values.tolist()),
         )
 
 
