@@ -196,3 +196,10 @@ def test_lines_find_a_resonance(sampler):
 
     pf = np.trapezoid(stats.norm.pdf(grid, 0.7, 0.1) * stats.norm.sf(30 * stiffness(grid), 1, 0.1), grid)
     assert sampler(force / stiffness(ratio) >= 30, rtol=0.03).pf == near(pf, 0.04)
+
+
+def test_lines_find_a_narrow_window_at_a_lopsided_kink():
+    """Failure is 3.2 - 0.0002 <= u <= 3.2 + 0.001, written as one limit state."""
+    (u,) = normals(1)
+    window = np.sqrt((u - 3.2) ** 2) * 3 - 2 * (u - 3.2) <= 0.001
+    assert rk.directional_sampling(window, rtol=0.05).pf == near(special.ndtr(-3.1998) - special.ndtr(-3.201), 0.05)

@@ -18,7 +18,8 @@ _TOLERANCE = 1e-4  # the width of a finished bracket, in standard deviations; th
 _OVERSHOOT = 0.3 * _TOLERANCE  # a step this far to each side of a root finishes its bracket
 _SECANT_STEPS = 6  # after these, every other step is a bisection
 _MAX_STEPS = 100  # cannot bind: its 47 bisections finish a bracket 1e10 wide
-_MAX_PARABOLAS = 8  # for one dip
+# For one dip. Parabolas close in on a lopsided kink only linearly; a smooth or shallow dip is done after a few.
+_MAX_PARABOLAS = 50
 _MIN_MOVE = 1e-9  # a vertex this near the lowest point is that point again
 _UNDEFINED = 2  # the state of a NaN, beside safe (0) and failed (1)
 
