@@ -1,3 +1,5 @@
+"""Values of PROBLEMS have their sources in tests/problems.py. Others are closed forms, unless a test says more."""
+
 from functools import partial
 
 import numpy as np
@@ -6,7 +8,7 @@ from scipy import special, stats
 
 import reliakern as rk
 from tests.problems import PROBLEMS, lifeline, normals
-from tests.support import is_interruptible, near, normal_mean, within
+from tests.support import agrees, is_interruptible, near, normal_mean, within
 
 SAMPLERS = {
     "plain": rk.monte_carlo,
@@ -25,6 +27,7 @@ def squares(n):
 
 
 def lognormal_votes(k, n):
+    """Given the load, the number of failures is binomial."""
     load = rk.Gumbel(location=1, scale=0.2)
     failure = rk.at_least(k, [rk.Lognormal(log_mean=1.2, log_std=0.2) <= load for _ in range(n)])
     loads = np.linspace(0.2, 9, 8801)
@@ -33,12 +36,14 @@ def lognormal_votes(k, n):
 
 
 def island():
+    """A disc, by the noncentral chi-square distribution, and the half-plane a >= 3.8 apart from it."""
     a, b = normals(2)
     ball = stats.ncx2.cdf(1, 2, 4.2**2)
     return ((a + 4.2) ** 2 + b * b <= 1) | (a + 0.01 * a**3 >= 3.8 + 0.01 * 3.8**3), ball + special.ndtr(-3.8)
 
 
 def step():
+    """The sum over k of P(floor(a) = k) P(b >= 6 - k)."""
     a, b = normals(2)
     return np.floor(a) + np.floor(b) >= 6, np.diff(special.ndtr(np.arange(-9, 11))) @ special.ndtr(
         np.arange(-9, 10) - 6
@@ -64,23 +69,25 @@ KINDS = {
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_probability_of_the_published_problems(name):
     result = rk.probability(PROBLEMS[name].event())
-    assert result.error <= 0.01 and result.pf == near(PROBLEMS[name].pf, 1.5 * result.error + 1e-6)
+    assert agrees(result, PROBLEMS[name].pf, 0.01)
 
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_probability_of_other_kinds(kind):
     event, pf = KINDS[kind]()
     result = rk.probability(event, rtol=0.02)
-    assert result.pf == near(pf, 1.5 * result.error + 1e-6)
+    assert agrees(result, pf, 0.02)
 
 
 def test_probability_of_the_lifeline_with_sensitivities():
+    """From `true_index` in tests/reference/lifeline.py, and its gradient."""
     result = rk.probability(lifeline()[0])
-    assert result.pf == near(2.237726e-6, 0.01)
+    assert agrees(result, 2.237726e-6, 0.01)
     assert list(result.sensitivity.values()) == within([0.08826, 0.00410, 0.16810, 0.08610, 0.17026], 0.005)
 
 
 def test_probability_keeps_the_digits_of_a_negative_beta():
+    """By quadrature over b."""
     a, b = normals(2)
     safe = normal_mean(lambda u: special.ndtr(-5 - 0.2 * u * u))
     assert rk.probability(a - 0.2 * b * b <= 5).beta == within(special.ndtri(safe), 3e-3)
@@ -90,8 +97,8 @@ def test_probability_keeps_the_digits_of_a_negative_beta():
 @pytest.mark.parametrize("name", ["Four-branch", "RP8", "RP55"])
 def test_named_samplers(sampler, name):
     result = sampler(PROBLEMS[name].event(), rtol=0.05)
-    assert result.error <= 0.05 and result.calls > 0
-    assert result.pf == near(PROBLEMS[name].pf, 1.5 * result.error)
+    assert result.calls > 0
+    assert agrees(result, PROBLEMS[name].pf, 0.05)
 
 
 @each_sampler
@@ -104,7 +111,7 @@ def test_errors_are_honest_over_seeds(sampler):
 @each_sampler
 def test_thin_intersection(sampler):
     (u,) = normals(1)
-    assert sampler((u > 3) & (u < 3.01), rtol=0.1).pf == near(4.365958e-5, 0.1)
+    assert agrees(sampler((u > 3) & (u < 3.01), rtol=0.1), special.ndtr(-3) - special.ndtr(-3.01), 0.1)
 
 
 @each_sampler
@@ -167,7 +174,7 @@ def test_a_load_may_be_compared_with_a_maximum_that_holds_it(method):
 
 def test_a_level_margin_is_not_taken_for_a_constant():
     (x,) = normals(1)
-    assert rk.probability(np.tanh(50 * (x + 3.5)) <= 0, rtol=0.03).pf == near(special.ndtr(-3.5), 0.03)
+    assert agrees(rk.probability(np.tanh(50 * (x + 3.5)) <= 0, rtol=0.03), special.ndtr(-3.5), 0.03)
 
 
 @pytest.mark.parametrize(
@@ -181,6 +188,7 @@ def test_a_level_margin_is_not_taken_for_a_constant():
     ],
 )
 def test_sensitivity_does_not_depend_on_the_origin_of_a_parameter(value, shift, slope):
+    """By quadrature over a, of the probability and of its derivative by the shift."""
     a, b = normals(2)
     p, pf = rk.Parameter("p", value), normal_mean(lambda u: special.ndtr(-3 - 0.1 * u * u))
     by_shift = normal_mean(lambda u: stats.norm.pdf(3 + 0.1 * u * u)) / stats.norm.pdf(special.ndtri(pf))
@@ -189,13 +197,14 @@ def test_sensitivity_does_not_depend_on_the_origin_of_a_parameter(value, shift, 
 
 @pytest.mark.parametrize("sampler", [rk.directional_sampling, rk.line_sampling])
 def test_lines_find_a_resonance(sampler):
+    """By quadrature over the ratio of frequencies."""
     ratio, force, grid = rk.Normal(mean=0.7, std=0.1), rk.Normal(mean=1, std=0.1), np.linspace(0.9, 1.1, 20_001)
 
     def stiffness(r):
         return np.sqrt((1 - r * r) ** 2 + (0.02 * r) ** 2)
 
     pf = np.trapezoid(stats.norm.pdf(grid, 0.7, 0.1) * stats.norm.sf(30 * stiffness(grid), 1, 0.1), grid)
-    assert sampler(force / stiffness(ratio) >= 30, rtol=0.03).pf == near(pf, 0.04)
+    assert agrees(sampler(force / stiffness(ratio) >= 30, rtol=0.03), pf, 0.03)
 
 
 def test_lines_find_a_narrow_window_at_a_lopsided_kink():

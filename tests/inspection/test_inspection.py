@@ -154,7 +154,7 @@ def test_elasticities_to_the_unit_costs():
 
 
 def test_a_constrained_optimum_and_its_sensitivity():
-    """From `constrained` in tests/reference/inspection.py."""
+    """From `constrained` in tests/reference/inspection.py; the cost also from inspection_plans.py beside it."""
     problem = maintenance(joint(rk.Parameter("median", 0.004)))
     plan = problem.optimize(1, beta=-special.ndtri(1.5e-3), **QUALITY)
     assert (*plan.times, *plan.qualities, plan.price) == near((14.768, 2.2779, 2505), 1e-3) and plan.cost == near(
@@ -192,7 +192,7 @@ def test_detection_curves():
 
 
 def test_a_surface_crack_is_updated_through_events():
-    """The life is lognormal, with the median of `surface_crack` in tests/reference/fatigue.py."""
+    """The life is lognormal, with the median of `surface_crack_life` in tests/reference/inspection_plans.py."""
     plate = {"thickness": 25, "width": 500, "exponent": 3, "bending": 0.5}
     crack = fatigue.SurfaceCrack(0.5, 1, coefficient=rk.Lognormal(log_mean=np.log(3e-13), log_std=0.4), **plate)
     subject = Joint(crack, 80, rate=1e6).survived(4)
