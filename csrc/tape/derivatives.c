@@ -9,6 +9,7 @@ static double chained(double a, double b) { return a == 0 || b == 0 ? 0 : a * b;
 /* phi(x)/exp(log_divisor) */
 static double density_over(double x, double log_divisor) { return exp(LOG_DENSITY(x) - log_divisor); }
 
+/* The second derivative of r = ln(-ln Phi(a)). */
 static double loglog_curvature(double a, double r) {
     double slope = density_over(a, r - exp(r));
     return slope * (a + density_over(a, -exp(r)) - slope);
@@ -73,6 +74,7 @@ static void linearize_point(const rki_sweep *sweep, size_t position, size_t poin
                           pair);
         for (size_t k = 0; k < count; k++) partials[k * width] = pair[k];
     } else {
+        /* A choice passes on the derivative of the operand that it took; of equal ones, the first. */
         size_t taken = 0;
         if (instruction->operation == OP_where) taken = a <= 0 ? 1 : 2;
         else
@@ -111,6 +113,7 @@ void rki_reverse(const rki_sweep *sweep, size_t count, const int32_t *outputs, c
     }
 }
 
+/* The number of second derivatives of an instruction; none if it is piecewise linear or does not affect the sum. */
 static size_t block_size(const rki_sweep *sweep, size_t position) {
     const rki_instruction *instruction = sweep->tape->code + position;
     bool matters = is_curved(instruction) && sweep->adjoints[input_count(sweep->tape) + position] != 0;
@@ -143,6 +146,7 @@ void rki_hessian_product(const rki_hessian *hessian, const double *direction, do
     const rki_tape *tape = sweep->tape;
     size_t inputs = input_count(tape);
     double *tangents = hessian->tangents, *adjoints = hessian->adjoints;
+    /* Forwards: the derivative of each slot along the direction. */
     memcpy(tangents, direction, tape->variables * sizeof *tangents);
     for (size_t position = 0; position < tape->size; position++) {
         const rki_instruction *instruction = tape->code + position;
@@ -151,6 +155,7 @@ void rki_hessian_product(const rki_hessian *hessian, const double *direction, do
             sum += chained(sweep->partials[edge], tangents[tape->operands[edge]]);
         tangents[inputs + position] = sum;
     }
+    /* Backwards: that of each adjoint, which takes the blocks in the order in which they were stored. */
     memset(adjoints, 0, slot_count(tape) * sizeof *adjoints);
     const double *block = hessian->blocks;
     for (size_t position = tape->size; position-- > 0;) {

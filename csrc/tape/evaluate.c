@@ -5,10 +5,13 @@
 
 #define CACHED_VALUES 16384       /* a block of this size stays in the second-level cache */
 #define CALL_BLOCK_VALUES 4194304 /* a call-back has a cost of its own, so it gets far more points */
+#define MAX_LANES 8               /* doubles in the widest vector; a full block holds whole vectors */
+#define MIN_WIDTH 32              /* points to share the cost of decoding an instruction, however long the tape */
 
 static size_t block_width(const rki_cone *cone, size_t points) {
-    size_t width = (cone->has_calls ? CALL_BLOCK_VALUES : CACHED_VALUES) / (slot_count(&cone->tape) + 1) / 8 * 8;
-    if (width < 32) width = 32;
+    size_t values = cone->has_calls ? CALL_BLOCK_VALUES : CACHED_VALUES;
+    size_t width = values / (slot_count(&cone->tape) + 1) / MAX_LANES * MAX_LANES;
+    if (width < MIN_WIDTH) width = MIN_WIDTH;
     return width < points ? width : points;
 }
 
@@ -40,15 +43,16 @@ static void evaluate(rk_workspace *workspace, const rki_outputs *outputs, size_t
                      double *values, double *gradients) {
     rki_cone cone = rki_extract(workspace, outputs->tape, outputs->count, outputs->outputs);
     rki_sweep sweep = rki_new_sweep(workspace, &cone.tape, block_width(&cone, points), gradients);
-    bool is_plain = !gradients && !cone.has_calls;
+    bool keeps_rows = !gradients && !cone.has_calls;
     size_t inputs = input_count(&cone.tape);
     for (size_t first = 0; first < points; first += sweep.width) {
-        if (is_plain && first == sweep.width) keep_fixed_rows(workspace, &cone.tape);
+        if (keeps_rows && first == sweep.width) keep_fixed_rows(workspace, &cone.tape);
         /* Kept rows need one width, so the last block then overlaps the one before. */
-        if (is_plain && sweep.width > points - first) first = points - sweep.width;
+        if (keeps_rows && sweep.width > points - first) first = points - sweep.width;
         if (sweep.width > points - first) sweep.width = points - first;
         size_t bytes = sweep.width * sizeof(double);
-        rki_load_inputs(outputs, &cone, &sweep, u + first, points, is_plain && first ? cone.tape.variables : inputs);
+        size_t changing_inputs = keeps_rows && first ? cone.tape.variables : inputs;
+        rki_load_inputs(outputs, &cone, &sweep, u + first, points, changing_inputs);
         rki_forward(workspace, &sweep);
         if (gradients) rki_linearize(workspace, &sweep);
         for (size_t k = 0; k < outputs->count; k++) {
@@ -70,8 +74,8 @@ rk_status rki_evaluate(rk_workspace *workspace, const rki_outputs *outputs, size
     return RK_OK;
 }
 
-static void multiply(rk_workspace *workspace, const rki_outputs *outputs, const double *weights, const double *u,
-                     size_t count, const double *directions, double *out) {
+static void multiply_by_hessian(rk_workspace *workspace, const rki_outputs *outputs, const double *weights,
+                                const double *u, size_t count, const double *directions, double *out) {
     rki_cone cone = rki_extract(workspace, outputs->tape, outputs->count, outputs->outputs);
     rki_sweep sweep = rki_new_sweep(workspace, &cone.tape, 1, true);
     rki_load_inputs(outputs, &cone, &sweep, u, 1, input_count(&cone.tape));
@@ -92,6 +96,6 @@ static void multiply(rk_workspace *workspace, const rki_outputs *outputs, const 
 rk_status rki_curvature(rk_workspace *workspace, const rki_outputs *outputs, const double *weights, const double *u,
                         size_t count, const double *directions, double *out) {
     ENTER(workspace);
-    multiply(workspace, outputs, weights, u, count, directions, out);
+    multiply_by_hessian(workspace, outputs, weights, u, count, directions, out);
     return RK_OK;
 }

@@ -1,4 +1,4 @@
-/* Cones of a tape, and their values. */
+/* The forward sweep of a tape, and its cones: the parts that some outputs depend on. */
 #include <string.h>
 
 #include "../dispatch.h"
@@ -15,6 +15,7 @@ rki_cone rki_extract(rk_workspace *workspace, const rki_tape *tape, size_t count
     for (size_t k = 0; k < count; k++) end = (size_t)outputs[k] >= end ? (size_t)outputs[k] + 1 : end;
     int32_t *places = NEW_ZEROS(workspace, int32_t, end); /* first a mark, then the new slot */
     for (size_t k = 0; k < count; k++) places[outputs[k]] = 1;
+    /* Backwards, mark what the outputs depend on. */
     for (size_t slot = end; slot-- > 0;) {
         used += (size_t)places[slot];
         if (!places[slot] || slot < inputs) continue;
@@ -29,6 +30,7 @@ rki_cone rki_extract(rk_workspace *workspace, const rki_tape *tape, size_t count
                      NEW(workspace, size_t, used),
                      NEW(workspace, int32_t, count),
                      false};
+    /* Forwards, copy what is marked, and renumber its operands. */
     rki_tape *part = &cone.tape;
     for (size_t slot = 0; slot < end; slot++) {
         if (!places[slot]) continue;
@@ -91,6 +93,7 @@ double rki_ranked(const rki_instruction *instruction, const int32_t *operands, c
     long unknown = instruction->count - known;
     if (!unknown) return select_smallest(scratch, known, k);
     if (instruction->operation == OP_rank) return NAN;
+    /* A gate may be decided in spite of NaN operands: bound it by taking them all as safe, and all as failed. */
     double highest = k < known ? select_smallest(scratch, known, k) : INFINITY;
     double lowest = k >= unknown ? select_smallest(scratch, known, k - unknown) : -INFINITY;
     return highest <= 0 ? highest : lowest > 0 ? lowest : NAN;
@@ -115,6 +118,7 @@ void rki_forward(rk_workspace *workspace, const rki_sweep *sweep) {
     const rki_tape *tape = sweep->tape;
     double *scratch = NEW(workspace, double, tape->edges);
     for (size_t position = 0; position < tape->size; position++) {
+        /* The kernel runs up to the next call-back, or to the end. */
         position = rki_kernels->run_tape(tape, position, sweep->width, sweep->values, scratch);
         if (position == tape->size) break;
         rki_call_function(workspace, sweep, tape->code + position, 0,
