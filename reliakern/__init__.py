@@ -9,7 +9,8 @@ from ._core.special import bvn_cdf, bvn_logcdf, norm_cdf, norm_logcdf, norm_ppf,
 from ._errors import AccuracyWarning, BudgetError, ConvergenceError, ModelError
 from .analysis.form import form
 from .analysis.optimization.design import Design, optimize
-from .analysis.optimization.post_optimal import Directions, improvement_directions, inverse_form
+from .analysis.optimization.inverse_form import inverse_form
+from .analysis.optimization.post_optimal import Directions, improvement_directions
 from .analysis.paths import CollapseBounds, branch_and_bound
 from .analysis.probability import probability
 from .analysis.results import DesignPoint, FormResult

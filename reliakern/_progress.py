@@ -4,9 +4,6 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import TypeAlias
 
-from ._numerics.parallel import run_batch as run_batch
-from ._numerics.parallel import thread_count as thread_count
-
 Report: TypeAlias = Callable[[float], None]
 
 _NO_BAR = nullcontext()

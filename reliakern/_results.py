@@ -5,7 +5,7 @@ import dataclasses
 import html
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import Any, Self, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -112,10 +112,6 @@ class Result:
         for value in vars(self).values():
             if type(value) is np.ndarray:
                 value.flags.writeable = False
-
-    @classmethod
-    def _of_scalars(cls, **fields: Any) -> Self:
-        return of_scalars(cls, **fields)
 
     def _items(self) -> Iterator[tuple[str, Any]]:
         return ((field.name, getattr(self, field.name)) for field in dataclasses.fields(self) if field.repr)

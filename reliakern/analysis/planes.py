@@ -24,11 +24,11 @@ from .._core.workspace import Workspace
 from ..model.diagrams import FALSE, TRUE, Diagram, TooComplex
 from . import factors
 from .blocks import independent_blocks, integrate_blocks
-from .integral import Accuracy, Integral, Multinormal, log_hazard
+from .integral import Accuracy, Integral, Multinormal
 from .structure import Cuts, Literals, Structure
 from .union_sampling import sample_union
 
-__all__ = ["FEW_PLANES", "Accuracy", "Structure", "corner", "integrate", "log_hazard"]
+__all__ = ["FEW_PLANES", "Accuracy", "Structure", "corner", "integrate"]
 
 FEW_PLANES = 12  # a system, or a block, of so many is quick to take whole
 _FEW_CUTS = 30  # so many integrals are quicker than a search for common factors

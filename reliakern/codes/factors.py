@@ -14,8 +14,8 @@ from numpy.typing import ArrayLike
 
 from .. import _checks as checks
 from .._core.special import norm_logcdf, norm_ppf, norm_ppf_log
-from .._results import Index, Named
-from ..analysis.results import FormResult
+from .._results import Index, Named, index_of
+from ..analysis.results import FormResult, variable_effects
 from ..model.expressions import constant
 from ..model.program import checked_operand, simplified
 from ..model.variables import checked_variable, definition_of
@@ -102,16 +102,16 @@ def partial_factors(result: FormResult, characteristic: Mapping[Any, float]) -> 
     if not isinstance(result, FormResult) or result.design_point is None or np.ndim(result.beta):
         raise TypeError("result must be one analysis with a design point, as from form()")
     point = result.design_point
-    # Under correlation, the sign of alpha depends on the order of the variables.
-    effects = result.alpha if result._effects is None else result._effects
+    effects = variable_effects(result)
     if not effects:
         raise ValueError("the model has over 500 variables, with correlations, which is beyond the limit")
     factors = [
         _factor(key, checks.real_number(f"the value of {key}", x), point[key], effects[key])
         for key, x in characteristic.items()
     ]
-    places: list[Any] = [point._index.find(key) for key in characteristic]
-    return Named(Index([point._index.names[k] for k in places], [point._index.keys[k] for k in places]), factors)
+    index = index_of(point)
+    places: list[Any] = [index.find(key) for key in characteristic]
+    return Named(Index([index.names[k] for k in places], [index.keys[k] for k in places]), factors)
 
 
 def change_period(beta: ArrayLike, ratio: ArrayLike) -> Any:

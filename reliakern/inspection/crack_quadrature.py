@@ -193,11 +193,8 @@ class CrackQuadrature:
         if value.traits & RANDOM:
             raise ValueError(f"{value} may depend on parameters, but not on variables")
         program = Program([value])
-        machine = program.machine(self._values_for(program, values))
+        machine = program.machine(program.values_from(self.program, values))
         return float(machine.values(program.slots([value]), np.empty((0, 1)))[0, 0])
-
-    def _values_for(self, program: Program, values: Array) -> Array:
-        return values[[self.program.parameters.positions[key] for key in program.parameters.keys]]
 
     def distribution(self, variable: Variable, values: Array) -> Variable:
         """That of a variable at these values of the parameters."""
@@ -312,7 +309,7 @@ class CrackQuadrature:
         If the search fails the rule is about the origin. It then needs more points, but has its error all the same.
         """
         program = Program([self._failure])
-        own_values = self._values_for(program, values)
+        own_values = program.values_from(self.program, values)
         search = find_design_points(program, self._failure, own_values)
         design_point = search.points[0]
         by_key = dict(zip(program.normals.keys, design_point.tolist(), strict=True))

@@ -26,7 +26,7 @@ from .._progress import progress_bar
 from .._results import Named, Result, by_name
 from ..analysis.optimization.design import OutOfReach, ticker
 from ..analysis.optimization.design_space import DesignSpace
-from ..analysis.optimization.sqp import is_feasible
+from ..analysis.optimization.objective import is_feasible
 from ..model.expressions import Expression, Operand, Parameter
 from ..model.graph import Op
 from ..model.program import checked_operand

@@ -7,6 +7,7 @@ Lacoste-Julien 2011), and the recursion of Hohenbichler and Rackwitz (1983).
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,7 +20,7 @@ from .._core.workspace import NotConverged, Unsupported, Workspace
 from .._errors import ConvergenceError, warn_of_accuracy
 from .._numerics.parallel import run_batch, thread_count
 from .._progress import Report, progress_bar
-from .._results import Result
+from .._results import Result, of_scalars
 from .covariance import checked_covariances
 
 DEFAULT_BUDGET = 30.0  # nominal seconds, as in the C library
@@ -83,6 +84,9 @@ class MvnResult(Result):
 
     def __float__(self) -> float:
         return float(self.p)
+
+
+_scalar_result = partial(of_scalars, MvnResult)
 
 
 def mvn_cdf(
@@ -303,5 +307,5 @@ def _result(results: Array | tuple[Any, ...], gradients: Array | None, method: s
         by_lower, by_upper = gradients[..., 0, :], gradients[..., 1, :]
         derivatives = MvnGradient(by_upper, by_lower, 0.0 - by_upper - by_lower, gradients[..., 2:, :])
     used = core.METHODS[int(code)] if method == "auto" else method
-    make: Any = MvnResult._of_scalars if isinstance(results, tuple) else MvnResult
+    make: Any = _scalar_result if isinstance(results, tuple) else MvnResult
     return make(p=p, log_p=log_p, error=error, method=used, gradient=derivatives)

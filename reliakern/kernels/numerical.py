@@ -47,11 +47,11 @@ def log_density(to_normal: Callable[[Array], Array], line: Line, x: Array) -> Ar
 class NumericalDistribution:
     """A subclass gives `log_tail`, and a `line` with the support and a rough centre and spread.
 
-    If it `is_costly`, the bulk of the distribution is tabulated once many values are asked for at a time.
+    If it `is_tabulated`, the bulk of the distribution is tabulated once many values are asked for at a time.
     """
 
     line: Line
-    is_costly = False
+    is_tabulated = False
 
     def log_tail(self, x: Array, upper: bool) -> Array:
         """ln P(X > x), or ln P(X <= x), for a vector within the support."""
@@ -60,17 +60,17 @@ class NumericalDistribution:
     @property
     def tolerance(self) -> float:
         """In z, for tables of this distribution."""
-        return _COSTLY_TOLERANCE if self.is_costly else TABLE_TOLERANCE
+        return _COSTLY_TOLERANCE if self.is_tabulated else TABLE_TOLERANCE
 
     def support(self) -> tuple[float, float]:
         return self.line.lower, self.line.upper
 
     def to_normal(self, x: Array) -> Array:
         x = np.asarray(x, dtype=float)
-        return self._interpolated(x) if self.is_costly and x.size > _MAX_DIRECT_VALUES else self._computed(x)
+        return self._interpolated(x) if self.is_tabulated and x.size > _MAX_DIRECT_VALUES else self._computed(x)
 
     def from_normal(self, z: Array) -> Array:
-        to_normal = self._interpolated if self.is_costly and z.size > _MAX_DIRECT_QUANTILES else self._computed
+        to_normal = self._interpolated if self.is_tabulated and z.size > _MAX_DIRECT_QUANTILES else self._computed
         x = np.select([z == -np.inf, z == np.inf], self.support(), np.nan)
         finite = np.isfinite(z)
         x[finite] = invert_rising(to_normal, z[finite], self.line)

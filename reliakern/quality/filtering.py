@@ -163,7 +163,7 @@ class FilteredValue(NumericalDistribution):
         self.passing = passing.checked()
         self.s = math.sqrt(own_variance + 1 / passing.n)
         self.rho = -1 / (passing.n * passing.g * self.s)
-        self.is_costly = min(passing.df, passing.sample_df) < math.inf
+        self.is_tabulated = min(passing.df, passing.sample_df) < math.inf
         # The rough center is the regression of the value on the likeliest mean of specimens that pass.
         likeliest = min(max(0.0, passing.lower + passing.factor), passing.upper + passing.factor)
         self.line = Line(-math.inf, math.inf, center=likeliest / (passing.n * passing.g**2), spread=2 * self.s)
@@ -185,7 +185,7 @@ class FilteredValue(NumericalDistribution):
 class FilteredSpread(NumericalDistribution):
     """Among the lots that pass: sigma, or the standard deviation of the specimens."""
 
-    is_costly = True
+    is_tabulated = True
 
     def __init__(self, passing: Filter, of_sample: bool) -> None:
         self.passing = passing.checked()

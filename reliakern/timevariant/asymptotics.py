@@ -32,7 +32,7 @@ from .._core.special import norm_cdf, norm_logcdf
 from .._errors import ConvergenceError, warn_of_accuracy
 from .._numerics.differences import central_differences, derivative_at_zero
 from ..analysis.form import approximator
-from ..analysis.planes import log_hazard
+from ..analysis.integral import log_hazard
 from ..analysis.results import FormResult
 from ..analysis.sorm import second_order
 from ..model.events import Event

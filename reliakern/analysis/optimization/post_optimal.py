@@ -11,9 +11,6 @@ import numpy as np
 from ..._results import Named, Result
 from ...model.expressions import Expression, as_expression
 from .design_space import Formulas
-from .inverse_form import inverse_form
-
-__all__ = ["Directions", "improvement_directions", "inverse_form"]
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -20,8 +20,6 @@ from ..._checks import Array
 from .objective import FormulaFunction, IndexFunction, Objective, State, is_feasible
 from .restoration import AT_BOUND, restore
 
-__all__ = ["Minimizer", "Solution", "State", "is_feasible"]
-
 # However these limits end a search, the KKT residual then says whether it has settled.
 _MAX_RUNS = 4
 _MAX_ITERATIONS = 50  # of one run

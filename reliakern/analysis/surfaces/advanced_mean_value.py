@@ -20,7 +20,7 @@ from ..._core.special import norm_ppf
 from ..._errors import warn_of_accuracy
 from ...model.evaluation import Session
 from ...model.expressions import Expression, Parameter
-from ..optimization.post_optimal import inverse_form
+from ..optimization.inverse_form import inverse_form
 from ..own_units import InOwnUnits
 from .adaptive import Quantiles
 
