@@ -42,6 +42,7 @@ from .model.distributions import (
 )
 from .model.events import Event, at_least, parallel, series
 from .model.expressions import Expression, Parameter, observed
+from .model.transformation import Transformation
 from .model.variables import Variable
 
 if TYPE_CHECKING:
@@ -84,6 +85,7 @@ __all__ = [
     "Parameter",
     "Rayleigh",
     "StudentT",
+    "Transformation",
     "Uniform",
     "Variable",
     "Weibull",
