@@ -52,4 +52,6 @@ def main():
 
 if __name__ == "__main__":
     warnings.simplefilter("error")
+    # "hr" warns where it is far out, and the table is there to say how far.
+    warnings.filterwarnings("ignore", ".*expectation propagation does not confirm it", rk.AccuracyWarning)
     main()
