@@ -18,6 +18,7 @@ class Accuracy(NamedTuple):
     seed: int
     budget: float  # in seconds of counted work
     report: Report | None = None
+    differentiates: bool = True  # if not, only the probability and its error may be used
 
 
 def log_hazard(beta: float, log_p: float) -> float:

@@ -169,6 +169,8 @@ def _by_cuts(limits: Array, corr: Array, cuts: Cuts, accuracy: Accuracy) -> Mult
     starts = np.cumsum([0, *map(len, cuts)], dtype=np.uintp)
     literals = np.fromiter(itertools.chain.from_iterable(cuts), np.int32)
     workspace = Workspace(accuracy.report)
-    return Multinormal(
-        *cut_system(workspace, limits, corr, starts, literals, accuracy.rtol, accuracy.budget, accuracy.seed)
+    system = limits, corr, starts, literals
+    found = cut_system(
+        workspace, *system, accuracy.rtol, accuracy.budget, accuracy.seed, differentiates=accuracy.differentiates
     )
+    return Multinormal(*found)
