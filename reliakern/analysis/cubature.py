@@ -16,7 +16,7 @@ import numpy as np
 
 from .._checks import Array, Indices
 from .._core.random import derived_seed, normals
-from .simulation.proposal import GaussianMixture, MixtureComponent
+from .simulation.mixture import Gaussian, GaussianMixture
 
 Outcome = TypeVar("Outcome")
 
@@ -110,15 +110,16 @@ def _stretched_normal(direction: Array, along: Array) -> GaussianMixture:
     middle = (along.min() + along.max()) / 2 * direction
     stretch = math.hypot(_STRETCH_ALONG_LINE, np.ptp(along) / _STDS_ALONG_LINE)
     across = 1 + _WIDENING_ACROSS_LINE / len(direction)
-    return GaussianMixture([MixtureComponent(1.0, middle, direction[None], np.array([stretch]), across)])
+    scales = np.full(len(direction), across)
+    return GaussianMixture([Gaussian(middle, scales, direction[None], np.array([stretch / across]))], [1.0])
 
 
 def _defensive_mixture(centers: Sequence[Array]) -> GaussianMixture:
     """A third of the weight stays at the origin, and the centres share the rest."""
     d = len(centers[0])
     spread = 1 + _WIDENING_OF_MIXTURE / d
-    at_origin = MixtureComponent.at(len(centers) / 2, np.zeros(d), spread)
-    return GaussianMixture([at_origin, *(MixtureComponent.at(1.0, center, spread) for center in centers)])
+    components = [Gaussian.at(center, spread) for center in (np.zeros(d), *centers)]
+    return GaussianMixture(components, [len(centers) / 2] + [1.0] * len(centers))
 
 
 def refined(

@@ -26,10 +26,15 @@ from .._core.random import derived_seed, normals
 from .._core.workspace import Workspace
 from .._numerics.logspace import log_sum, shares
 from .integral import Accuracy, Multinormal
-from .simulation.proposal import GaussianMixture, MixtureComponent
+from .simulation.cross_entropy import WeightedPoints, fit_moments
+from .simulation.mixture import Gaussian, GaussianMixture
 
 _SINGULAR = 1e-9  # an eigenvalue of the common part's correlations below which no variance can be taken out of it
 _ROUNDING = 1e-12  # of an eigenvalue, for each margin
+
+# The fit of the mixture to pilot samples.
+_KEPT_WEIGHT = 0.05  # of a component's weight, so that one that a pilot happens to miss can return
+_NEGLIGIBLE_SHARE = 1e-9  # of the integral for a component, and of the heaviest point for a point
 
 # The search for peaks, by gradient ascent. It need not converge, since the pilot samples move the mixture on.
 _STARTS = 64  # in a round
@@ -159,10 +164,22 @@ def _mixture_at_peaks(system: FactorSystem, accuracy: Accuracy) -> tuple[Gaussia
         if new_share < _UNSEEN * accuracy.rtol:
             break
     weights = shares(heights / 2)  # flatter than the heights, which say nothing of a peak's width
-    mixture = GaussianMixture(
-        [MixtureComponent.at(weight, y) for weight, y in zip(weights, peaks.T, strict=True) if weight > _MIN_WEIGHT]
-    )
+    kept = weights > _MIN_WEIGHT
+    mixture = GaussianMixture([Gaussian.at(y) for y in peaks.T[kept]], weights[kept], defensive=True)
     return mixture, new_share / (1 - new_share) if new_share < 1 else math.inf
+
+
+def _refitted(mixture: GaussianMixture, y: Array, log_terms: Array) -> GaussianMixture:
+    """One step of expectation and maximisation towards weighted points. A component without points stays, but light."""
+    with np.errstate(under="ignore"):
+        parts = mixture.responsibilities(y) * shares(log_terms)
+    components = list(mixture.components)
+    for k, part in enumerate(parts):
+        if len(y) and part.sum() > _NEGLIGIBLE_SHARE:
+            counts = part > _NEGLIGIBLE_SHARE * part.max()
+            sample = WeightedPoints.of(y[:, counts], part[counts])
+            components[k] = fit_moments(sample, base=Gaussian.at(components[k].center))
+    return GaussianMixture(components, parts.sum(axis=1) + _KEPT_WEIGHT * mixture.weights, defensive=True)
 
 
 class _Points(NamedTuple):
@@ -184,14 +201,13 @@ def many_factors(system: FactorSystem, accuracy: Accuracy) -> Multinormal:
 
     mixture, unseen = _mixture_at_peaks(system, accuracy)
     for shift in range(_SHIFTS, _SHIFTS + _PILOT_ROUNDS):
-        (pilot,) = lattice(mixture.defended(), shift, 0, _PILOT_POINTS)
+        (pilot,) = lattice(mixture, shift, 0, _PILOT_POINTS)
         log_terms = pilot.log_weights + conditioned.log_probability(pilot.centers)
         if log_terms.max() > -np.inf:
-            mixture = mixture.fitted(pilot.y, log_terms)
-    mixture = mixture.defended()
+            mixture = _refitted(mixture, pilot.y, log_terms)
 
     # The work of a point in the budget's nanoseconds: for the margins, the diagram, and the mixture.
-    nanoseconds = 25 * len(system.limits) + 12 * len(system.nodes) + rank * (20 + 3 * len(mixture.bumps))
+    nanoseconds = 25 * len(system.limits) + 12 * len(system.nodes) + rank * (20 + 3 * len(mixture.components))
     seconds = 1e-9 * _SHIFTS * nanoseconds
     log_sums = np.full(_SHIFTS, -np.inf)
     count = 0
