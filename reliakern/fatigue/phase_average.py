@@ -90,7 +90,7 @@ def moments_of_average(mixing: float) -> Moments:
 
 
 class PhaseAverage(NumericalDistribution):
-    is_costly = True
+    is_tabulated = True
 
     def __init__(self, mixing: float) -> None:
         moments = moments_of_average(mixing)
