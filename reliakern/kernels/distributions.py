@@ -30,6 +30,8 @@ _LOG_SMALL_TAIL = math.log(1e-5)  # above it, an absolute error of one rounding 
 _LOG_UNDERFLOW = -700  # below it, a logarithm may be that of a subnormal number
 _FARTHEST_OFFERED = 9  # |z|, a tail of 1e-19; SciPy's inverse Gaussian quantile warns from about 1e-30 on
 _QUANTILE_TOLERANCE = 1e-12  # relative to 1 + |z|; a tenth of what a table of quantiles asks for
+_MAX_FAR_MISS = 1e-4  # in z, of a quantile that was solved for; the noise of a sound density is far less
+_RESOLVED = 1e-6  # of a quantile: nearer the median than this, its own rounding may explain a miss
 _LARGEST_QUANTILE = 1e307  # a search that ends beyond it has run into the end of the floats
 _INTEGRALS_AT_ONCE = 1024  # of some 300 nodes each, to bound the memory
 
@@ -96,7 +98,7 @@ class Distribution:
         return normal_equivalent(self.log_tail(x, False), self.log_tail(x, True))
 
     def from_normal(self, z: Array) -> Array:
-        """F^-1(Phi(z)); NaN where that lies beyond the floats."""
+        """F^-1(Phi(z)); NaN where that lies beyond the floats, or beyond where the density can be computed."""
         x = np.empty(z.shape)
         for upper in (False, True):
             side = (z > 0) == upper
@@ -236,6 +238,11 @@ class Distribution:
         if wanted.any():
             solved = invert_rising(to_normal, z[wanted], line)
             x[wanted] = np.where(np.abs(solved) > _LARGEST_QUANTILE, np.nan, solved)
+        if math.isinf(self.upper if upper else self.lower):
+            # Where SciPy's density breaks down, the tail jumps, and the search ends at the jump and not at a root.
+            far = wanted & (depths > _FARTHEST_OFFERED) & (np.abs(x - line.center) > _RESOLVED * np.abs(x))
+            if far.any():
+                x[far] = np.where(np.abs(to_normal(x[far]) - z[far]) < _MAX_FAR_MISS, x[far], np.nan)
         return x
 
 
