@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from ._build import __version__, build_info, get_include
 from ._core.special import bvn_cdf, bvn_logcdf, norm_cdf, norm_logcdf, norm_ppf, owens_t
 from ._errors import AccuracyWarning, BudgetError, ConvergenceError, ModelError
+from ._moved import keep_old_paths as _keep_old_paths
 from .analysis.form import form
 from .analysis.optimization.design import Design, optimize
 from .analysis.optimization.inverse_form import inverse_form
@@ -121,6 +122,7 @@ __all__ = [
     "subset_simulation",
 ]
 
+_keep_old_paths()
 
 _MODULES = (
     "capi",

@@ -19,13 +19,15 @@ COSTLY = 8  # a black box
 CORRELATED = 16  # a standard normal that several correlated variables share
 JUMPS = 32  # a choice by np.where, or a step function such as floor
 
+_UNBORN = (0, 0, 0)  # of a label from an older pickle, whose key is its birth
+
 
 class Label(NamedTuple):
     """The identity of a variable, parameter or event. It survives pickling."""
 
     key: Key
     name: str | None
-    birth: Birth = (0, 0, 0)
+    birth: Birth = _UNBORN
 
     def __lt__(self, other: "Label") -> bool:  # type: ignore[override]
         """Labels sort in order of creation, as a program lists its inputs. Keys do not."""
@@ -211,8 +213,10 @@ def is_strict(node: Node) -> bool:
 
 def _rebuild(rows: list[tuple[Any, ...]]) -> Node:
     nodes: list[Node] = []
-    for kind, op, places, *rest in rows:
-        nodes.append(kind.from_fields(Op(op), tuple(nodes[place] for place in places), *rest))
+    for kind, op, places, data, traits, label in rows:
+        if label is not None and label.birth == _UNBORN:
+            label = label._replace(birth=label.key)
+        nodes.append(kind.from_fields(Op(op), tuple(nodes[place] for place in places), data, traits, label))
     return nodes[-1]
 
 
