@@ -13,7 +13,7 @@ $(PIP) --no-compile --requirement $@.txt
 mv $@.txt $@
 endef
 
-.PHONY: run build test test-baseline test-sanitized test-wheel lint bench scale clean
+.PHONY: run build test test-baseline test-sanitized test-wheel lint bench calibrate scale clean
 
 run: build
 	$(BIN)/python -m reliakern lifeline
@@ -40,6 +40,9 @@ lint: $(VENV)/.test-extra
 
 bench: $(VENV)/.bench-extra
 	$(BIN)/python -m pytest bench -q -W ignore::pytest_benchmark.logger.PytestBenchmarkWarning $(ARGS)
+
+calibrate: build
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m bench.calibration.probability $(ARGS)
 
 scale: build
 	$(BIN)/python bench/scale.py $(ARGS)

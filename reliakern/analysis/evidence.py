@@ -15,7 +15,7 @@ from .problem import Problem
 
 # A reading is precise if its noise is less than this share of its prior standard deviation. A few precise readings of
 # many variables leave a thin, curved sheet, which normal densities fit badly and the manifold fits exactly.
-_PRECISE = 0.05
+_PRECISE = 0.015
 # Linear readings with normal noise are exact as equalities, in time that grows as the cube of their number.
 MAX_LINEAR_READINGS = 200
 

@@ -113,7 +113,7 @@ def test_rays_follow_a_dip_into_a_band_between_their_steps():
 
 
 def test_splitting_gives_the_order_of_pf():
-    found = split_to_failure(task_of(sum(normals(9)) >= 18), 2000, math.inf)
+    found = split_to_failure(task_of(sum(normals(9)) >= 18), 2000, -700, math.inf)
     assert found.log_p == within(special.log_ndtr(-6), math.log(10)) and found.failures.sum(axis=0).min() >= 18
 
 

@@ -10,6 +10,7 @@ import math
 from typing import NamedTuple
 
 from ..._checks import Array
+from ..._errors import BudgetError
 from .estimator import RunningEstimate, Stop, converge
 from .importance import ImportanceSampler
 from .incremental import UNSEEN_SHARE, IncrementalMixture
@@ -22,16 +23,14 @@ _MAX_RESTARTS = 3  # the last run goes on to rtol or to the end of the budget, a
 
 
 class AdaptiveEstimate(NamedTuple):
-    """The sampler is None if no failure was met."""
+    """The sampler is None if no sample was taken."""
 
     estimate: RunningEstimate
     sampler: ImportanceSampler | None
     proposal: Proposal
 
 
-def adaptive_estimate(task: Task, known: Array | None = None) -> AdaptiveEstimate:
-    """`known` are failure points that are at hand."""
-    mixture = IncrementalMixture(task)
+def _estimate(task: Task, mixture: IncrementalMixture, known: Array | None) -> AdaptiveEstimate:
     for restarts_left in range(_MAX_RESTARTS, -1, -1):
         proposal, unseen = mixture.grow(known)
         if not len(proposal):
@@ -60,3 +59,18 @@ def adaptive_estimate(task: Task, known: Array | None = None) -> AdaptiveEstimat
     shortfall = max(proposal.min_samples / estimate.samples - 1, 0.0) * rtol
     estimate.error += unseen + proposal.unsampled_share + shortfall
     return AdaptiveEstimate(estimate, sampler, proposal)
+
+
+def adaptive_estimate(task: Task, known: Array | None = None) -> AdaptiveEstimate:
+    """`known` are failure points that are at hand."""
+    mixture = IncrementalMixture(task)
+    try:
+        return _estimate(task, mixture, known)
+    except BudgetError:
+        # A black box refused a step of the search. What the search had found is a guess, with no error to its name.
+        guess = mixture.proposal.log_p
+        if guess == -math.inf and not task.integrand.is_weighted:
+            guess = mixture.pilots.log_p
+        if guess == -math.inf:
+            raise
+        return AdaptiveEstimate(RunningEstimate(METHOD, guess, stop=Stop.BUDGET), None, mixture.proposal)

@@ -22,7 +22,7 @@ from .estimation import Integral
 from .estimator import RunningEstimate, converge
 from .importance import ImportanceSampler
 from .integrand import Integrand
-from .modes import modes_of_proposal, modes_of_samples
+from .modes import MODE_CALLS, modes_of_proposal, modes_of_samples
 from .pilot import COMMON, thinned, trial_run
 from .sensitivity import log_slopes
 from .task import Task
@@ -79,7 +79,7 @@ class Automatic:
 
     def _rare(self, task: Task, known: Array | None = None) -> Integral:
         estimate, sampler, proposal = adaptive_estimate(task, known)
-        has_modes = estimate.log_p > -math.inf and proposal.sample is not None
+        has_modes = estimate.log_p > -math.inf and sampler is not None and task.calls_left > MODE_CALLS
         return Integral(
             estimate, self._slopes(task, sampler, estimate), modes_of_proposal(task, proposal) if has_modes else ()
         )

@@ -4,6 +4,7 @@ With evidence, pf = A/(A + B), where A and B are the integrals over the event an
 within [0, 1], and its relative error is (1 - pf) times that of A/B.
 """
 
+import contextlib
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -16,7 +17,7 @@ from ... import _checks as checks
 from ..._checks import Array, Seed
 from ..._core.random import derived_seed
 from ..._core.special import norm_cdf, norm_logcdf, norm_ppf_log
-from ..._errors import warn_of_accuracy
+from ..._errors import BudgetError, warn_of_accuracy
 from ..._numerics.parallel import thread_count
 from ..._progress import Report, progress_bar
 from ..._results import Named, Result
@@ -61,7 +62,7 @@ class Estimate(Result):
         Rows of samples, pf and error, as the estimate grew.
     modes : tuple of FailureMode
         From `probability`: the regions of failure that it found, the likeliest first. It lists up to 100, and none
-        with less than 0.1% of pf.
+        with less than 0.1% of pf; and none at all if the budget ran out.
     """
 
     pf: float
@@ -233,7 +234,9 @@ class Estimation:
         log_pf, beta, error = _quotient(failed, integrals[1].estimate if len(integrals) > 1 else None)
         index = self.problem.program.parameters
         slopes = Named(index, _beta_slopes(integrals, beta, len(values)).tolist()) if self.differentiates else None
-        modes = described(integrals[0].modes, self._posterior.problem, values)
+        modes: tuple[FailureMode, ...] = ()
+        with contextlib.suppress(BudgetError):  # a black box's last calls went to the estimate
+            modes = described(integrals[0].modes, self._posterior.problem, values)
         return Estimate(
             pf=math.exp(log_pf),
             log_pf=log_pf,

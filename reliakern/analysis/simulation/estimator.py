@@ -29,9 +29,13 @@ from .budget import Budget
 STANDARD_ERRORS = 3
 AIM = 0.9  # of rtol: stopping at the first pass favours errors that were estimated low
 LATTICE_SHIFTS = 16
-_LATTICE_STANDARD_ERRORS = 3.3  # more than 3, since the scatter of 16 shifts is itself an estimate
+# Student's quantile that goes with three standard errors is 3.6 at 15 degrees of freedom. The rest allows for stopping
+# at the first scatter that is low enough.
+_LATTICE_STANDARD_ERRORS = 4.0
 _MIN_POINTS_OF_A_SHIFT = 16  # with fewer, a lattice is no better than independent points
-_FASTEST_FALL = 0.9  # a lattice's error falls as 1/N at best; an estimate below this share of that trend is luck
+# On an indicator, a lattice's error falls as N^-(1/2 + 1/2n) in n dimensions, and so no faster than this power from two
+# dimensions on. An estimate that falls faster is luck. The first is at least half that of independent points.
+_FASTEST_FALL = 0.75
 
 # The next goal for the number of independent samples: a little more than the error calls for, so that one more round
 # does; a step that is worth its overhead; and no more than a rough error can justify.
@@ -177,8 +181,8 @@ class _RunningSums:
         if streams > 1 and estimate.samples >= _MIN_POINTS_OF_A_SHIFT * streams:
             scatter = _LATTICE_STANDARD_ERRORS * math.sqrt(streams) * float(np.std(shares(self.by_stream), ddof=1))
             is_first = estimate.error == math.inf
-            trend = error / 2 if is_first else estimate.error * estimate.history[-1].samples / estimate.samples
-            error = max(scatter, min(error, _FASTEST_FALL * trend))
+            fall = 1.0 if is_first else (estimate.history[-1].samples / estimate.samples) ** _FASTEST_FALL
+            error = max(scatter, min(error, error / 2 if is_first else estimate.error * fall))
         return max(error, STANDARD_ERRORS * math.exp(self.log_largest - log_total))
 
     def update_estimate(self) -> None:

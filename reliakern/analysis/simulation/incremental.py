@@ -38,6 +38,8 @@ _MAX_REFUSED_PLANES = 6  # beyond those that held; the points that are left get 
 
 _CLOUD_POINTS = 64  # give the mean in a few directions to 1/8 of a standard deviation
 _BLACK_BOX_CLOUD_POINTS = 40
+_FEWEST_CLOUD_POINTS = 8  # on a small budget,
+_CLOUDS_IN_A_BUDGET = 8  # which must hold this many
 _MIN_POOLED_POINTS = 8
 _POOLING_GAIN = 1.0  # in the lower bound; for a few separate modes, a fit to each is the more efficient
 _FITS_BETWEEN_WEIGHINGS = 4  # so that rough fits do not pile up on one mode
@@ -85,7 +87,7 @@ class IncrementalMixture:
         self.limit = task.budget.spent + PILOT_SHARE * task.calls_left
         self.pilots = Pilots(task, self.limit)
         self.chains = self.pilots.chains
-        self.proposal = Proposal(task, self.chains, self.limit, MIN_ROUNDS * self.pilots.calls_for_a_round)
+        self.proposal = Proposal(task, self.chains, self.limit)
         self._seeds = 0  # the components that the graph gave
         self._is_complete = True  # the budget has not left a point uncovered
         # A point for each fit. They move on and are tested in every round, so that no fit can lose a mode.
@@ -134,6 +136,10 @@ class IncrementalMixture:
         count = _BLACK_BOX_CLOUD_POINTS if self.task.budget.is_costly else _CLOUD_POINTS
         if self.task.integrand.is_weighted:
             count = max(count, round(POINTS_FOR_A_DIRECTION * min(len(starts), MAX_FULL_DIMENSIONS) / INDEPENDENCE))
+        affordable = self.task.calls_left / (
+            _CLOUDS_IN_A_BUDGET * 2 * self.chains.steps * self.task.integrand.calls_each
+        )
+        count = int(max(min(count, affordable), _FEWEST_CLOUD_POINTS))
         return self.chains.cloud(thinned(starts, count), count)
 
     def _cover_by_fits(self, uncovered: _Uncovered) -> list[float]:
@@ -209,7 +215,11 @@ class IncrementalMixture:
         if not pilots.rounds:
             starts = np.hstack([starts, self._seed()])
         while True:
-            unseen = self._round(pilots.run(starts, proposal.log_p, len(proposal) - self._seeds))
+            spent_before = self.task.budget.spent
+            found = pilots.run(starts, proposal.log_p, len(proposal) - self._seeds)
+            if pilots.rounds <= MIN_ROUNDS:
+                proposal.usual_spending += self.task.budget.spent - spent_before
+            unseen = self._round(found)
             starts = starts[:, :0]
             is_spent = self.task.budget.spent >= self.limit
             if not len(proposal):

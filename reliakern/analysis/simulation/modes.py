@@ -16,6 +16,7 @@ from .task import Task
 
 MAX_MODES = 100
 MIN_SHARE = 1e-3  # the samples that give the shares cannot resolve less
+MODE_CALLS = 6 * MAX_MODES  # the most evaluations that it takes to describe them
 _INSIDE = 1 + 1e-6  # moves a design point off the limit state, so that rounding does not decide whether it fails
 
 
@@ -67,10 +68,9 @@ def modes_of_samples(task: Task, u: Array) -> list[Mode]:
 
 def _typical_points(task: Task, proposal: Proposal, kept: Indices) -> Array:
     """A component's centre if that fails; or else, of the samples that fail, the one where it is densest."""
-    assert proposal.sample is not None
     y = np.array([proposal.components[k].center for k in kept]).reshape(len(kept), -1).T * _INSIDE
     found = task.evaluate(y)
-    samples = proposal.sample.points
+    samples = y[:, :0] if proposal.sample is None else proposal.sample.points
     for column in np.flatnonzero((found.margins > 0) | (found.log_weights == -np.inf)) if samples.size else ():
         distances = np.sum(proposal.components[kept[column]].to_standard(samples) ** 2, axis=0)
         y[:, column] = samples[:, np.argmin(distances)]

@@ -131,6 +131,7 @@ class Pilots:
         self.task = task
         self.limit = limit
         self.rounds = 0
+        self._blind_rounds = 0  # that ended with no failure known
         self.chains: Chains = WeightedChains(task) if task.integrand.is_weighted else FailureChains(task)
         self.log_p = -math.inf  # of the event without any weight, as far as splitting shows it
         self._posterior = Gaussian.at(np.zeros(task.integrand.dimension))  # of a weighted integrand, without the event
@@ -138,23 +139,29 @@ class Pilots:
         wanted = int(np.clip(paid_for, MIN_RAYS, _MAX_RAYS))
         calls_for_a_ray = _CALLS_FOR_A_RAY * task.integrand.calls_each
         self.rays = int(max(min(wanted, task.calls_left / (_ROUNDS_IN_A_BUDGET * calls_for_a_ray)), _FEWEST_RAYS))
-        self.calls_for_a_round = self.rays * calls_for_a_ray
         self.is_short = self.rays < _FEWEST_TESTING_RAYS
 
     def reach(self, log_p: float) -> float:
         if log_p == -math.inf:
-            return _BLIND_REACHES[min(self.rounds, len(_BLIND_REACHES) - 1)]
+            return _BLIND_REACHES[min(self._blind_rounds, len(_BLIND_REACHES) - 1)]
         beta = max(-float(norm_ppf_log(min(log_p, 0.0))), 0.0)
         return min(math.sqrt(beta * beta + _REACH_BEYOND), _BLIND_REACHES[-1])
 
+    def _log_floor(self, log_p: float) -> float:
+        """Where a descent by levels gives up, since a margin may fall for ever without reaching 0.
+
+        It is twice as far down as the reach, for such a descent may underrate its own probability by much.
+        """
+        return -(max(self.reach(log_p), self.reach(-math.inf)) ** 2)
+
     @property
     def has_searched_everywhere(self) -> bool:
-        return self.rounds >= len(_BLIND_REACHES)
+        return self._blind_rounds >= len(_BLIND_REACHES)
 
-    def _split(self) -> Array:
-        failures, log_p = split_to_failure(self.task, _TYPICAL_POINTS * self.rays, self.limit)
-        self.log_p = max(self.log_p, log_p)
-        return failures
+    def _split(self, log_p: float) -> Array:
+        found = split_to_failure(self.task, _TYPICAL_POINTS * self.rays, self._log_floor(log_p), self.limit)
+        self.log_p = max(self.log_p, found.log_p)
+        return found.failures
 
     def _on_the_axes(self, reach: float) -> Array:
         """The ends of the axes that fail. A heavy tail makes a mode on its own axis, and a sum has one for each."""
@@ -182,12 +189,17 @@ class Pilots:
         """The order of the two passages alternates from round to round; if one order fails, the other is tried."""
         task, n = self.task, self.task.integrand.dimension
         count = max(_PARTICLES * self.rays, _PARTICLES_FOR_A_VARIABLE * min(n, _MAX_PARTICLE_VARIABLES))
+        log_floor = self._log_floor(-math.inf)
         for tempers_first in (False, True) if self.rounds % 2 else (True, False):
             population = Population(task, task.standard_normals(count), level=math.inf, exponent=0.0)
             if tempers_first and raise_exponent(population, self.limit):
                 self._posterior = population.reference
             has_likelihood = population.exponent == 1 or not tempers_first
-            if has_likelihood and lower_level(population, self.limit) and raise_exponent(population, self.limit):
+            if (
+                has_likelihood
+                and lower_level(population, log_floor, self.limit)
+                and raise_exponent(population, self.limit)
+            ):
                 assert isinstance(self.chains, WeightedChains)
                 self.chains.model = population
                 return thinned(population.points, _TYPICAL_POINTS * self.rays)
@@ -214,7 +226,7 @@ class Pilots:
         if self.task.integrand.manifold is not None:
             return PilotPoints(typical, self.chains.relaxed(np.hstack([starts, wide])))
         if not self.rounds:
-            self._split()
+            self._split(-math.inf)
         hits = np.hstack([starts, *self._far_and_wide(self.log_p, 0)])
         tempered = self._tempered(FailureChains(self.task).relaxed(hits))
         return PilotPoints(typical, np.hstack([tempered, self.chains.relaxed(wide)]))
@@ -224,10 +236,11 @@ class Pilots:
         if self.task.integrand.is_weighted:
             found = self._weighted_round(starts)
         else:
-            typical = self._split()
+            typical = self._split(log_p)
             hits, descents = self._far_and_wide(max(log_p, self.log_p), modes)
             # Moving on shows what lies behind a hit. Any that is uncovered as it stands is moved anyway.
             moved = self.chains.relaxed(np.hstack([starts, descents, thinned(hits, _MOVED_HITS * self.rays)]))
             found = PilotPoints(typical, np.hstack([moved, hits]) if hits.shape[1] > _MOVED_HITS * self.rays else moved)
         self.rounds += 1
+        self._blind_rounds += log_p == -math.inf and not (found.typical.size or found.others.size)
         return found

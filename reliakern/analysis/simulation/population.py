@@ -100,12 +100,9 @@ class _Snapshot(NamedTuple):
 
 
 class Proposal:
-    """Components with their masses. The learning stops when the budget's spending reaches `limit`.
+    """Components with their masses. The learning stops when the budget's spending reaches `limit`."""
 
-    `usual_calls` are those that the pilot runs take on an easy problem.
-    """
-
-    def __init__(self, task: Task, chains: Chains, limit: float, usual_calls: float) -> None:
+    def __init__(self, task: Task, chains: Chains, limit: float) -> None:
         self.task = task
         self.chains = chains
         self.limit = limit
@@ -115,7 +112,7 @@ class Proposal:
         self.cover_limit = MIN_COVER_LIMIT
         self.sample: WeightedSample | None = None
         self._moved_points = _BLACK_BOX_MOVED_POINTS if task.budget.is_costly else _MOVED_POINTS
-        self._usual_spending = task.budget.spent + usual_calls
+        self.usual_spending = task.budget.spent  # with the rounds of pilot runs that any problem takes
         self._last_weighing: Array | None = None  # while it holds
         self._patience = _STALLED_STEPS  # once the learning has stalled, it gets just one step at a time
         self._mixtures: dict[bool, GaussianMixture] = {}
@@ -128,7 +125,7 @@ class Proposal:
         return float(log_sum(self.log_masses))
 
     def update_cover_limit(self) -> None:
-        spent = (self.task.budget.spent - self._usual_spending) / self.task.integrand.calls_each
+        spent = (self.task.budget.spent - self.usual_spending) / self.task.integrand.calls_each
         balanced = _BALANCE * spent * self.task.tolerance(self.log_p) / _HITS_IN_A_COVERED_REGION
         self.cover_limit = min(max(MIN_COVER_LIMIT, _COVER_OVER_VARIANCE * self.variance, balanced), _MAX_COVER_LIMIT)
 

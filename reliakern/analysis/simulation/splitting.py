@@ -18,7 +18,6 @@ from .task import Task
 
 _SURVIVING_SHARE = 0.2
 _STEPS = 8  # of which about three are accepted, which parts the copies
-MIN_LOG_PROBABILITY = -700.0  # below it, a float cannot hold pf
 
 
 class Splitting(NamedTuple):
@@ -37,8 +36,8 @@ def next_level(margins: Array, level: float, share: float) -> float | None:
     return max(lower, 0.0)
 
 
-def split_to_failure(task: Task, count: int, limit: float) -> Splitting:
-    """It finds no failure if it meets a plateau, or if the budget's spending reaches `limit`."""
+def split_to_failure(task: Task, count: int, log_floor: float, limit: float) -> Splitting:
+    """It gives up on a plateau, below a probability of exp(`log_floor`), or when the spending reaches `limit`."""
     machine, slot = task.integrand.limit_state()
     u = task.standard_normals(count)
     margins = task.evaluate(u).margins
@@ -46,7 +45,7 @@ def split_to_failure(task: Task, count: int, limit: float) -> Splitting:
     no_normals = np.zeros_like(u)
     level: float | None = math.inf
     log_p = 0.0
-    while level and log_p > MIN_LOG_PROBABILITY and task.budget.spent < limit:
+    while level and log_p > log_floor and task.budget.spent < limit:
         level = next_level(margins, level, _SURVIVING_SHARE)
         if level is None:
             break

@@ -14,7 +14,7 @@ from ..._numerics.logspace import log_sum, shares
 from ..._numerics.roots import find_roots
 from .chains import Population
 from .cross_entropy import resampled
-from .splitting import MIN_LOG_PROBABILITY, next_level
+from .splitting import next_level
 
 _SURVIVING_SHARE = 0.3  # of the particles, in effective number, at each stage: fewer stages would lose modes
 _SHARE_TOLERANCE = 0.1  # on its logarithm
@@ -57,13 +57,13 @@ def raise_exponent(population: Population, limit: float) -> bool:
     return True
 
 
-def lower_level(population: Population, limit: float) -> bool:
-    """To the failure set. False on a plateau, below the range of floats, or if the spending reaches `limit`."""
+def lower_level(population: Population, log_floor: float, limit: float) -> bool:
+    """To the failure set. False on a plateau, below exp(`log_floor`), or if the spending reaches `limit`."""
     log_p = 0.0
     population.margins = population.task.evaluate(population.points).margins
     while population.level > 0:
         level = next_level(population.margins, population.level, _SURVIVING_SHARE)
-        if level is None or log_p < MIN_LOG_PROBABILITY or population.task.budget.spent > limit:
+        if level is None or log_p < log_floor or population.task.budget.spent > limit:
             return False
         population.level = level
         log_p += _renew(population, np.where(population.margins <= level, 0.0, -np.inf))
