@@ -24,15 +24,15 @@ def exact_beta(betas, loadings):
 
 def test_a_union_and_its_derivatives_against_quadrature():
     alphas = planes(LOADINGS)
-    found = sample_union(BETAS, alphas, alphas @ alphas.T, Accuracy(8e-3, 0, 30.0))
-    assert found.error <= 8e-3
+    found = sample_union(BETAS, alphas, alphas @ alphas.T, Accuracy(2e-3, 0, 30.0))
+    assert found.error <= 2e-3
     assert np.exp(found.log_p) == near(special.ndtr(-exact_beta(BETAS, LOADINGS)), found.error)
     for k, step in enumerate(1e-4 * np.eye(6)):
         by_beta = (exact_beta(BETAS + step, LOADINGS) - exact_beta(BETAS - step, LOADINGS)) / 2e-4
         by_loading = (exact_beta(BETAS, LOADINGS + step) - exact_beta(BETAS, LOADINGS - step)) / 2e-4
         turn = (planes(LOADINGS + step) - planes(LOADINGS - step)) / 2e-4
         assert found.by_betas[k] == near(by_beta, 0.05)
-        assert np.sum(found.by_alphas * turn) == within(by_loading, 0.01)
+        assert np.sum(found.by_alphas * turn) == within(by_loading, 0.007)  # four standard deviations
 
 
 def test_a_small_budget_shows_in_the_error():
