@@ -13,7 +13,8 @@ from .._errors import ConvergenceError
 from .._numerics.logspace import shares
 from .._progress import Report
 from .design_point.search import DesignPointSearch
-from .planes import Accuracy, Structure, corner, integrate
+from .integral import Accuracy
+from .planes import Structure, corner, integrate
 from .problem import Problem
 from .simulation.modes import MAX_MODES, Mode, likeliest
 from .system_form import Approximation

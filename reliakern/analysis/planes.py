@@ -28,7 +28,7 @@ from .integral import Accuracy, Integral, Multinormal
 from .structure import Cuts, Literals, Structure
 from .union_sampling import sample_union
 
-__all__ = ["FEW_PLANES", "Accuracy", "Structure", "corner", "integrate"]
+__all__ = ["FEW_PLANES", "Structure", "corner", "integrate"]
 
 FEW_PLANES = 12  # a system, or a block, of so many is quick to take whole
 _FEW_CUTS = 30  # so many integrals are quicker than a search for common factors

@@ -14,8 +14,6 @@ _SLOPE_STEP = 4e-6
 _CURVATURE_STEP = 2e-4
 _MIN_SCALE = 1e-3  # for an argument near 0, whose size says nothing
 
-differences = central_differences
-
 
 class Function:
     """Takes one row for each argument and one column for each point. Derivatives default to differences."""
