@@ -1,4 +1,4 @@
-"""Families that were written after the method was settled, and that no tuning value was chosen on."""
+"""Families that resemble models from practice, apart from those on which the method was designed."""
 
 import math
 from functools import reduce
