@@ -31,15 +31,16 @@ class PlaneIntegral(NamedTuple):
 
 
 def integral_of_planes(
-    problem: Problem, values: Array, rtol: float, seed: int, report: Report | None
+    problem: Problem, values: Array, rtol: float, seed: int, report: Report | None, *, differentiates: bool
 ) -> PlaneIntegral | None:
     """None if the limit states are not planes, or if anything falls short; sampling then takes over."""
     branching = problem.branching(values)
     if not branching.is_flat or not problem.size:
         return None
     search = DesignPointSearch(branching, values, False, None, {})
+    accuracy = Accuracy(rtol / 2, seed, _BUDGET, report, differentiates=differentiates and len(values) > 0)
     with contextlib.suppress(ConvergenceError, ValueError):
-        found = Approximation(search, True, Accuracy(rtol / 2, seed, _BUDGET, report))
+        found = Approximation(search, True, accuracy)
         if found.error <= rtol and not search.doubts:
             return PlaneIntegral(found, max(found.error, _ROUNDING * (found.log_p > -math.inf)), search.calls)
     return None
@@ -53,7 +54,7 @@ def modes_of_planes(approximation: Approximation) -> list[Mode]:
         return []
     betas, alphas = system.planes
     feet = [cut.site.foot for cut in system.cuts or () if cut.site is not None and cut.site.foot is not None]
-    accuracy = Accuracy(_SHARE_TOLERANCE, 0, _BUDGET / MAX_MODES)
+    accuracy = Accuracy(_SHARE_TOLERANCE, 0, _BUDGET / MAX_MODES, differentiates=False)
     log_ps = np.zeros(len(cuts))
     for k, cut in enumerate(cuts):
         rows, signs = np.abs(cut) - 1, np.sign(cut)

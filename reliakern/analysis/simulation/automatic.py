@@ -54,7 +54,9 @@ class Automatic:
             return None
         if problem.given is not None:
             problem = Problem(problem.both, None, problem.extras)
-        found = integral_of_planes(problem, integrand.values, task.rtol, task.seed, task.budget.report)
+        found = integral_of_planes(
+            problem, integrand.values, task.rtol, task.seed, task.budget.report, differentiates=self.differentiates
+        )
         if found is None:
             return None
         task.spend(found.calls)
