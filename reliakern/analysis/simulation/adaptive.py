@@ -71,6 +71,4 @@ def adaptive_estimate(task: Task, known: Array | None = None) -> AdaptiveEstimat
         guess = mixture.proposal.log_p
         if guess == -math.inf and not task.integrand.is_weighted:
             guess = mixture.pilots.log_p
-        if guess == -math.inf:
-            raise
         return AdaptiveEstimate(RunningEstimate(METHOD, guess, stop=Stop.BUDGET), None, mixture.proposal)
