@@ -59,7 +59,10 @@ def lognormal_format(
     FormResult
         Its `sensitivity` is by each coefficient of variation, under a name such as "constant.cv".
     """
-    given = {"constant": constant, "critical": critical, **(stress_factors or {})}
+    stress_factors = stress_factors or {}
+    if "constant" in stress_factors or "critical" in stress_factors:
+        raise ValueError('"constant" and "critical" name other variables; give the stress factor another name')
+    given = {"constant": constant, "critical": critical, **stress_factors}
     variables = {name: _lognormal(name, central_value, cv, medians) for name, (central_value, cv) in given.items()}
     curve = SNCurve(variables.pop("constant"), slope)
     damage_at_failure = variables.pop("critical")

@@ -272,3 +272,8 @@ def test_a_life_without_a_mean_warns():
 @pytest.mark.parametrize("exponent", [1.5, 3])
 def test_a_closed_crack_lives_for_ever(exponent):
     assert Crack(1, critical=20, coefficient=1e-10, exponent=exponent, mean_stress=-100).life(80) == np.inf
+
+
+def test_a_stress_factor_cannot_take_the_place_of_the_critical_damage():
+    with pytest.raises(ValueError, match="another name"):
+        fatigue.lognormal_format(50.0, 1e6, slope=3, constant=(1e12, 0.5), stress_factors={"critical": (1.0, 0.1)})
