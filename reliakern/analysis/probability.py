@@ -32,7 +32,9 @@ class Estimator(Estimation):
         problem = self.problem
         found = None
         if len(problem.equalities) <= MAX_LINEAR_READINGS:
-            found = integral_of_planes(problem, values, self.rtol, self.seed, report, differentiates=self.differentiates)
+            found = integral_of_planes(
+                problem, values, self.rtol, self.seed, report, differentiates=self.differentiates
+            )
         if found is None:
             return super().estimate(values, report)
         planes, index = found.approximation, problem.program.parameters
