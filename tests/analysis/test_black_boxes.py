@@ -159,3 +159,12 @@ def test_a_parameter_near_0_is_not_frozen(start, digits):
     assert rk.inverse_form(failure, extra, beta=4).parameters[extra] == near(10, 1e-3)
     plan = rk.optimize(extra, failure, loss=1e5, bounds={extra: (0, 30)})
     assert plan.beta == within(math.sqrt(2 * math.log(2e4 / math.sqrt(math.tau))), 0.01)
+
+
+def test_a_budget_that_ends_before_any_failure_gives_no_figure_as_known():
+    x, y = (rk.Normal(mean=0, std=1) for _ in range(2))
+    failure = rk.function(lambda a, b: 4 - a - 0.1 * b * b, x, y) < 0
+    with pytest.warns(rk.AccuracyWarning, match="no failure was met"):
+        assert rk.probability(failure, max_calls=10).error == math.inf
+    with pytest.raises(rk.BudgetError):
+        rk.probability(failure, given=rk.function(lambda b: b, y) > 2.5, max_calls=100)

@@ -27,7 +27,7 @@ from ..evidence import Reading, Reduction, for_a_fitted_proposal, readings_with_
 from ..integral import log_hazard
 from ..problem import Problem, compiled
 from .budget import Budget, default_limit
-from .estimator import STANDARD_ERRORS, RunningEstimate, Sampler, converge
+from .estimator import STANDARD_ERRORS, RunningEstimate, Sampler, Stop, converge
 from .integrand import Integrand
 from .manifold import Manifold
 from .modes import FailureMode, Mode, described
@@ -120,6 +120,8 @@ class _Quotient(NamedTuple):
 def _quotient(failed: RunningEstimate, safe: RunningEstimate | None) -> _Quotient:
     if safe is None:
         return _Quotient(min(failed.log_p, 0.0), -float(norm_ppf_log(min(failed.log_p, 0.0))), failed.error)
+    if safe.log_p == -math.inf and safe.stop is Stop.BUDGET and not safe.samples:
+        raise BudgetError("the budget ended before any safe point agreed with what is given; raise max_calls")
     total = float(np.logaddexp(failed.log_p, safe.log_p))
     if total == -math.inf:
         raise ValueError("no sample agrees with what is given; check that it can occur")
