@@ -42,8 +42,8 @@ def run_shell(code, exports, folder):
         if command.split()[0] in TOOLS and not shutil.which(command.split()[0]):
             pairs.append((None, command.split()[0]))
             continue
-        # These tests are themselves `make test`, so the README's three commands are only planned.
-        if re.match("make (run|test|bench)", command):
+        # These tests are themselves `make test`, so the README's commands are only planned.
+        if re.match("make (run|test|bench|calibrate)", command):
             command, expected = f"{command} --dry-run", ""
         script = "\n".join(["set -e", *exports, command])
         run = subprocess.run(["bash", "-c", script], cwd=folder, env=environment, capture_output=True, text=True)
