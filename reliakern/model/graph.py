@@ -201,11 +201,6 @@ def function_of(node: Node) -> Function:
     return function
 
 
-def role_of(node: Node) -> object:
-    """Of NORMAL, what an application has marked it with, such as how it changes in time; else None."""
-    return node.data
-
-
 def is_strict(node: Node) -> bool:
     """Of COMPONENT, whether it is margin < 0, and not margin <= 0."""
     return bool(node.data == "<")
